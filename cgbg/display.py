@@ -1,0 +1,80 @@
+"""Small tables for terminals and notebooks, in which a user's names stay text."""
+
+import html
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
+_REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+
+def printable(value: object) -> str:
+    """Return `value` as text, with the characters that could steer a terminal spelt out."""
+    text = str(value)
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(char)[1:-1]
+        if unicodedata.category(char) in _UNPRINTABLE
+        or unicodedata.bidirectional(char) in _REORDERING
+        else char
+        for char in text
+    )
+
+
+def format_number(number: float | None) -> str:
+    return "-" if number is None else f"{number:.9g}"
+
+
+def format_gap(gap: float | None) -> str:
+    if gap is None:
+        return "-"
+    return "0%" if gap <= 1e-9 else f"{100 * gap:.3g}%" if gap < 9 else f"{100 * gap:,.0f}%"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells under an optional header, with lines of notes below."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        lines = [[printable(cell) for cell in row] for row in [self.header, *self.rows] if row]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+        return "\n".join([*body, *map(printable, self.notes)])
+
+    def html(self) -> str:
+        def row(tag: str, cells: Sequence[object]) -> str:
+            inner = "".join(f'<{tag} style="text-align:left">{_escape(c)}</{tag}>' for c in cells)
+            return f"<tr>{inner}</tr>"
+
+        head = f"<thead>{row('th', self.header)}</thead>" if self.header else ""
+        body = "".join(row("td", cells) for cells in self.rows)
+        notes = "".join(f"<p>{_escape(note)}</p>" for note in self.notes)
+        # The classes keep MathJax 2 and 3 from typesetting a name such as $x$.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<table>{head}<tbody>{body}</tbody></table>{notes}</div>"
+        )
+
+
+def _escape(value: object) -> str:
+    # JupyterLab finds dollar pairs itself, but only within one text node.
+    return html.escape(printable(value)).replace("$", "<span>$</span>")
+
+
+class Tabular:
+    """Prints as its `_table()`, in a terminal and in a notebook."""
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()

@@ -1,0 +1,21 @@
+"""The neutral factor graph that games compile to and backends solve."""
+
+from cgbg.checks import Floats, Ints
+from cgbg.graph.batch import FactorBatch
+from cgbg.graph.factor_graph import Assignment, FactorGraph, Sense
+from cgbg.graph.flat import FlatFactors, flatten, offsets_of
+from cgbg.graph.scale import ceiling_of, unit_of
+
+__all__ = [
+    "Assignment",
+    "FactorBatch",
+    "FactorGraph",
+    "FlatFactors",
+    "Floats",
+    "Ints",
+    "Sense",
+    "ceiling_of",
+    "flatten",
+    "offsets_of",
+    "unit_of",
+]

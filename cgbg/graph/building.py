@@ -1,0 +1,196 @@
+"""Turn what a user gives a FactorGraph into checked arrays."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence, Set, Sized
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cgbg.checks import (
+    MAX_ARITY,
+    MAX_DOMAIN,
+    Floats,
+    Ints,
+    as_domain,
+    as_floats,
+    as_list,
+    is_integer,
+    require_distinct,
+)
+from cgbg.errors import ModelError, TooLargeError, brief, suggest
+from cgbg.graph.batch import FactorBatch, check_entries, first_repeating_row
+
+
+def positions_of(
+    names: object, position: Mapping[Hashable, int], place: str, kind: str = "variable"
+) -> list[int]:
+    """Look up a list of distinct, known names."""
+    listed = as_list(names, place)
+    require_distinct(listed, place)
+    for name in listed:
+        if name not in position:
+            raise ModelError(f"{place}: unknown {kind} {brief(name)}. {suggest(name, position)}")
+    return [position[name] for name in listed]
+
+
+def batches_from_factors(
+    factors: object, position: Mapping[Hashable, int], sizes: Sequence[int]
+) -> list[FactorBatch]:
+    scopes: dict[tuple[int, ...], list[list[int]]] = defaultdict(list)
+    tables: dict[tuple[int, ...], list[Floats]] = defaultdict(list)
+    for number, factor in enumerate(as_list(factors, "factors")):
+        if not isinstance(factor, tuple | list) or len(factor) != 2:
+            raise ModelError(f"Factor {number} must be a pair (scope, table), not {brief(factor)}.")
+        scope = positions_of(factor[0], position, f"The scope of factor {number}")
+        require_arity(len(scope), f"Factor {number}")
+        table = as_floats(factor[1], f"The table of factor {number}", copy=False)
+        shape = tuple(sizes[index] for index in scope)
+        if table.shape != shape:
+            raise ModelError(
+                f"Factor {number} over {brief(tuple(factor[0]))} has a table of shape "
+                f"{table.shape}. It needs {shape}: one axis for each variable, in scope order."
+            )
+        scopes[shape].append(scope)
+        tables[shape].append(table)
+    return [FactorBatch(np.array(scopes[s], dtype=np.int64), np.array(tables[s])) for s in scopes]
+
+
+def require_arity(arity: int, place: str) -> None:
+    if arity > MAX_ARITY:
+        raise TooLargeError(
+            f"{place} has {arity:,} variables, over the limit of {MAX_ARITY}. Split it up."
+        )
+
+
+def ids_from_groups(groups: object, position: Mapping[Hashable, int]) -> Ints:
+    ids = np.full(len(position), -1, dtype=np.int64)
+    listed = as_list(groups, "groups")
+    for number, group in enumerate(listed):
+        names = list(group) if isinstance(group, Set) else group
+        for index in positions_of(names, position, f"Group {number}"):
+            if ids[index] >= 0:
+                raise ModelError(
+                    f"Variable {brief(list(position)[index])} is in groups {ids[index]} and "
+                    f"{number}. Put it in one."
+                )
+            ids[index] = number
+    alone = ids < 0
+    ids[alone] = len(listed) + np.arange(alone.sum())
+    return renumbered_ids(ids, len(ids))
+
+
+def _integers(values: object, place: str, axes: int) -> Ints:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ModelError(f"{place} is ragged. Give rows of equal length.") from None
+    if array.ndim != axes or (array.size and array.dtype.kind not in "iu"):
+        raise ModelError(f"{place} must be a {axes}-D array of integers, not {brief(values)}.")
+    return np.ascontiguousarray(array, dtype=np.int64)
+
+
+def require_one_each(items: Sized, variables: int, place: str) -> None:
+    if len(items) != variables:
+        raise ModelError(
+            f"{place} has {len(items)} entries. Give one for each of {variables} variables."
+        )
+
+
+def renumbered_ids(group_ids: ArrayLike, variables: int) -> Ints:
+    ids = _integers(group_ids, "group_ids", 1)
+    require_one_each(ids, variables, "group_ids")
+    return np.unique(ids, return_inverse=True)[1].astype(np.int64)
+
+
+def checked_sizes(sizes: ArrayLike) -> Ints:
+    counts = _integers(sizes, "sizes", 1).copy()
+    for index in np.flatnonzero((counts < 1) | (counts > MAX_DOMAIN))[:1]:
+        as_domain(int(counts[index]), f"Variable {index}")
+    return counts
+
+
+def checked_domains(
+    labels: Sequence[Sequence[Hashable]] | None, sizes: Ints, names: Sequence[Hashable]
+) -> tuple[Sequence[Hashable], ...]:
+    counts = sizes.tolist()
+    if labels is None:
+        ranges = {size: range(size) for size in set(counts)}
+        return tuple(ranges[size] for size in counts)
+    given = as_list(labels, "labels")
+    require_one_each(given, len(counts), "labels")
+    # Variables often share one list of labels: check it once.
+    checked: dict[int, Sequence[Hashable]] = {}
+    domains = []
+    for name, values, size in zip(names, given, counts, strict=True):
+        domain = checked.get(id(values))
+        if domain is None:
+            domain = checked[id(values)] = as_domain(values, f"Variable {brief(name)}")
+        if len(domain) != size:
+            raise ModelError(f"Variable {brief(name)} has {len(domain)} labels. It needs {size}.")
+        domains.append(domain)
+    return tuple(domains)
+
+
+def checked_batch(batch: object, sizes: Ints, place: str, copy: bool) -> FactorBatch:
+    if not isinstance(batch, tuple | list) or len(batch) != 2:
+        raise ModelError(f"{place} must be a pair (scopes, tables), not {brief(batch)}.")
+    scopes = _integers(batch[0], f"{place}: scopes", 2)
+    tables = as_floats(batch[1], f"{place}: tables", copy=copy)
+    require_arity(scopes.shape[1], place)
+    if tables.shape[:1] != scopes.shape[:1] or tables.ndim != 1 + scopes.shape[1]:
+        raise ModelError(
+            f"{place} has scopes of shape {scopes.shape} and tables of shape {tables.shape}. "
+            "They must be [factors, arity] and [factors, *domain sizes]."
+        )
+    if scopes.size and not 0 <= scopes.min() <= scopes.max() < len(sizes):
+        row = int(((scopes < 0) | (scopes >= len(sizes))).any(axis=1).argmax())
+        raise ModelError(
+            f"{place}, factor {row}: scope {scopes[row].tolist()} is out of range. "
+            f"Variables are numbered 0 to {len(sizes) - 1}."
+        )
+    if (repeating := first_repeating_row(scopes)) is not None:
+        require_distinct(scopes[repeating].tolist(), f"{place}, the scope of factor {repeating}")
+    for column, size in zip(scopes.T, tables.shape[1:], strict=True):
+        for row in np.flatnonzero(sizes[column] != size)[:1].tolist():
+            raise ModelError(
+                f"{place}, factor {row}: the table has shape {tables.shape[1:]}. Its scope "
+                f"needs {tuple(sizes[scopes[row]].tolist())}; move it to a batch of that shape."
+            )
+    return FactorBatch(scopes.copy() if copy else scopes, tables)
+
+
+def checked_magnitude(batch: FactorBatch, forbidding: float, names: Sequence[Hashable]) -> float:
+    """Check a batch's entries, and return a limit on the magnitude of their sum."""
+
+    def place(row: int) -> str:
+        return f"The factor over {brief(tuple(names[index] for index in batch.scopes[row]))}"
+
+    return check_entries(batch.tables, forbidding, place) * len(batch.tables)
+
+
+def checked_indices(assignment: object, sizes: Ints, names: Sequence[Hashable]) -> Ints:
+    indices = _integers(assignment, "An assignment that is not a mapping", 1)
+    require_one_each(indices, len(sizes), "The assignment")
+    for index in np.flatnonzero((indices < 0) | (indices >= sizes))[:1]:
+        raise ModelError(
+            f"The assignment gives variable {brief(names[index])} the index {indices[index]}. "
+            f"It must be 0 to {sizes[index] - 1}."
+        )
+    return indices
+
+
+def label_index(
+    label: object, domain: Sequence[Hashable], owner: Hashable, kind: str = "Variable"
+) -> int:
+    """Return where `label` stands among the labels of `owner`."""
+    if isinstance(domain, range):
+        if is_integer(label) and 0 <= (index := int(label)) < len(domain):  # type: ignore[call-overload]
+            return int(index)
+    else:
+        try:
+            return domain.index(label)
+        except ValueError:
+            pass
+    raise ModelError(
+        f"{kind} {brief(owner)} has no choice {brief(label)}. {suggest(label, domain)}"
+    )

@@ -1,0 +1,215 @@
+"""The immutable factor graph."""
+
+from __future__ import annotations
+
+import copy as copying
+import math
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cgbg.checks import Floats, Ints, as_domain, as_list, frozen, require_distinct
+from cgbg.display import Table, Tabular
+from cgbg.errors import ModelError, brief, suggest
+from cgbg.graph import building
+from cgbg.graph.batch import FactorBatch, check_total, merge_by_shape
+
+Sense = Literal["max", "min"]
+# Variable name -> value label, or the index of each variable's value in variable order.
+Assignment = Mapping[Any, Any] | Sequence[int] | Ints
+
+
+class FactorGraph(Tabular):
+    """Discrete variables, and tables over them that add up to the value of an assignment.
+
+    `variables` maps each name to a count or a list of labels. Each factor is a pair of a scope
+    and a table with one axis for each variable of the scope. An infinity on the bad side of
+    `sense` forbids a tuple. `groups` lists variables that belong together: a hint about
+    structure that changes no value. A variable in no group forms one of its own.
+
+    >>> table = [[1, 4], [2, 0], [3, 5]]
+    >>> graph = FactorGraph({"x": 3, "y": ["on", "off"]}, [(("x", "y"), table)], sense="min")
+    >>> graph.value({"x": 1, "y": "off"})
+    0.0
+    """
+
+    variables: tuple[Hashable, ...]
+    domains: tuple[Sequence[Hashable], ...]  # each variable's labels
+    sizes: Ints  # each variable's number of values
+    batches: tuple[FactorBatch, ...]  # the factors, one batch a table shape
+    sense: Sense
+    group_ids: Ints | None  # each variable's group, numbered from 0
+
+    def __init__(
+        self,
+        variables: Mapping[Any, int | Iterable[Hashable]],
+        factors: Iterable[tuple[Sequence[Hashable], ArrayLike]] = (),
+        sense: Sense = "max",
+        groups: Iterable[Iterable[Hashable]] | None = None,
+    ) -> None:
+        if not isinstance(variables, Mapping):
+            raise ModelError(
+                f"variables must map each name to a count or labels, not be {brief(variables)}."
+            )
+        names = tuple(variables)
+        domains = [as_domain(variables[name], f"Variable {brief(name)}") for name in names]
+        position = {name: index for index, name in enumerate(names)}
+        sizes = [len(domain) for domain in domains]
+        batches = building.batches_from_factors(factors, position, sizes)
+        group_ids = None if groups is None else building.ids_from_groups(groups, position)
+        self._assemble(names, tuple(domains), np.array(sizes, np.int64), batches, sense, group_ids)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        sizes: ArrayLike,
+        batches: Iterable[tuple[ArrayLike, ArrayLike]],
+        *,
+        sense: Sense = "max",
+        names: Sequence[Hashable] | None = None,
+        labels: Sequence[Sequence[Hashable]] | None = None,
+        group_ids: ArrayLike | None = None,
+        copy: bool = True,
+    ) -> Self:
+        """Build a large graph without a Python object for each factor.
+
+        Each batch is a pair: scopes [factors, arity] of variable indices, and tables
+        [factors, *domain sizes]. Names and labels default to 0, 1, ... With `copy=False` the
+        graph takes the arrays over, and the caller must not change them afterwards.
+        """
+        counts = building.checked_sizes(sizes)
+        variables = tuple(range(len(counts)) if names is None else as_list(names, "names"))
+        building.require_one_each(variables, len(counts), "names")
+        if names is not None:
+            require_distinct(variables, "Variable names")
+        checked = [
+            building.checked_batch(batch, counts, f"Batch {number}", copy)
+            for number, batch in enumerate(batches)
+        ]
+        graph = cls.__new__(cls)
+        graph._assemble(
+            variables,
+            building.checked_domains(labels, counts, variables),
+            counts,
+            checked,
+            sense,
+            None if group_ids is None else building.renumbered_ids(group_ids, len(counts)),
+        )
+        return graph
+
+    def _assemble(
+        self,
+        variables: tuple[Hashable, ...],
+        domains: tuple[Sequence[Hashable], ...],
+        sizes: Ints,
+        batches: Iterable[FactorBatch],
+        sense: Sense,
+        group_ids: Ints | None,
+    ) -> None:
+        if sense not in ("max", "min"):
+            raise ModelError(f"Unknown sense {brief(sense)}. {suggest(sense, ('max', 'min'))}")
+        merged = merge_by_shape(batches)
+        forbidding = -math.inf if sense == "max" else math.inf
+        check_total(sum(building.checked_magnitude(b, forbidding, variables) for b in merged))
+        self.__setstate__(
+            {
+                "variables": variables,
+                "domains": domains,
+                "sizes": sizes,
+                "batches": merged,
+                "sense": sense,
+                "group_ids": group_ids,
+            }
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        for array in (self.sizes, self.group_ids, *(a for batch in self.batches for a in batch)):
+            if array is not None:
+                frozen(array)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A FactorGraph is immutable. Build a new one.")
+
+    @property
+    def factor_count(self) -> int:
+        return sum(len(batch.tables) for batch in self.batches)
+
+    @property
+    def groups(self) -> tuple[tuple[Hashable, ...], ...] | None:
+        """The names of the variables in each group."""
+        if self.group_ids is None:
+            return None
+        members: list[list[Hashable]] = [[] for _ in range(self.group_ids.max(initial=-1) + 1)]
+        for name, group in zip(self.variables, self.group_ids.tolist(), strict=True):
+            members[group].append(name)
+        return tuple(map(tuple, members))
+
+    def factors(self) -> Iterator[tuple[tuple[Hashable, ...], Floats]]:
+        """Yield each factor's scope and table, batch by batch."""
+        for batch in self.batches:
+            for row, scope in enumerate(batch.scopes.tolist()):
+                yield tuple(self.variables[index] for index in scope), batch.tables[row, ...]
+
+    def value(self, assignment: Assignment) -> float:
+        """Add up the factors, with a single rounding. A forbidden assignment is infinite."""
+        indices = self.indices(assignment)
+        terms = [batch.entries_at(indices) for batch in self.batches]
+        return math.fsum(memoryview(np.concatenate([np.zeros(0), *terms]).data))
+
+    def indices(self, assignment: Assignment) -> Ints:
+        """Return the index of each variable's value, in variable order."""
+        if not isinstance(assignment, Mapping):
+            return building.checked_indices(assignment, self.sizes, self.variables)
+        for name in assignment:
+            if name not in self._position:
+                raise ModelError(
+                    f"The assignment has the unknown variable {brief(name)}. "
+                    f"{suggest(name, self.variables)}"
+                )
+        found = []
+        for name, domain in zip(self.variables, self.domains, strict=True):
+            if name not in assignment:
+                raise ModelError(f"The assignment lacks variable {brief(name)}. Give it a value.")
+            found.append(building.label_index(assignment[name], domain, name))
+        return np.array(found, dtype=np.int64)
+
+    def assignment(self, indices: Assignment) -> dict[Hashable, Hashable]:
+        """Return variable name -> value label."""
+        chosen = zip(self.variables, self.domains, self.indices(indices).tolist(), strict=True)
+        return {name: domain[index] for name, domain, index in chosen}
+
+    def maximising(self) -> Self:
+        """Return the same problem with sense "max": a "min" graph has its tables negated."""
+        if self.sense == "max":
+            return self
+        graph = copying.copy(self)
+        negated = tuple(FactorBatch(scopes, -tables) for scopes, tables in self.batches)
+        graph.__setstate__({"batches": negated, "sense": "max"})
+        return graph
+
+    @cached_property
+    def _position(self) -> dict[Hashable, int]:
+        return {name: index for index, name in enumerate(self.variables)}
+
+    def __repr__(self) -> str:
+        return (
+            f"FactorGraph({len(self.variables)} variables, {self.factor_count} factors, "
+            f"sense={self.sense!r})"
+        )
+
+    def _table(self) -> Table:
+        facts = {
+            "variables": len(self.variables),
+            "largest domain": int(self.sizes.max(initial=0)),
+            "factors": self.factor_count,
+            "largest arity": max((len(batch.shape) for batch in self.batches), default=0),
+            "table entries": sum(batch.tables.size for batch in self.batches),
+            "forbidden entries": sum(int(np.isinf(b.tables).sum()) for b in self.batches),
+            "groups": 0 if self.group_ids is None else int(self.group_ids.max(initial=-1)) + 1,
+        }
+        rows = [(name, f"{count:,}") for name, count in facts.items()]
+        return Table(("factor graph", ""), [("sense", self.sense), *rows])

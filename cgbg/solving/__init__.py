@@ -1,0 +1,32 @@
+"""Solve a factor graph with any backend, and everything that a backend needs to plug in."""
+
+from cgbg.checks import format_bytes, format_count, require_count, require_memory
+from cgbg.errors import BackendError, OptionError, TooLargeError, suggest
+from cgbg.solving.backend import Backend
+from cgbg.solving.comparison import Report, compare
+from cgbg.solving.registry import available_backends
+from cgbg.solving.result import Progress, Result, Status, StopReason, TracePoint
+from cgbg.solving.run import Run
+from cgbg.solving.solver import solve
+
+__all__ = [
+    "Backend",
+    "BackendError",
+    "OptionError",
+    "Progress",
+    "Report",
+    "Result",
+    "Run",
+    "Status",
+    "StopReason",
+    "TooLargeError",
+    "TracePoint",
+    "available_backends",
+    "compare",
+    "format_bytes",
+    "format_count",
+    "require_count",
+    "require_memory",
+    "solve",
+    "suggest",
+]

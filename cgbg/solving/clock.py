@@ -1,0 +1,73 @@
+"""The time limit and Ctrl-C."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from cgbg.checks import is_number
+from cgbg.errors import OptionError, brief
+
+
+class Clock:
+    """Seconds of work since the start, and whether the user has asked to stop."""
+
+    def __init__(self) -> None:
+        self._start = time.perf_counter()
+        self.interrupted = False
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        before = self.seconds
+        try:
+            yield
+        finally:
+            self._start = time.perf_counter() - before
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn the first Ctrl-C into `interrupted`, and let a second one end the block.
+
+        An exception at an arbitrary point could land in an import or a compiler.
+        """
+
+        def on_interrupt(number: int, frame: FrameType | None) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        if ours := can_catch_interrupts():
+            signal.signal(signal.SIGINT, on_interrupt)
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupted = True
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def can_catch_interrupts() -> bool:
+    """Only the main thread can, and a handler that the application set is left alone."""
+    return (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+
+
+def checked_time_limit(time_limit: float | None) -> float:
+    """Return the limit in seconds, infinite if there is none."""
+    if time_limit is None:
+        return math.inf
+    if not is_number(time_limit) or not time_limit >= 0:
+        raise OptionError(
+            f"time_limit must be a number of seconds, 0 or more, not {brief(time_limit)}."
+        )
+    return float(time_limit)

@@ -1,0 +1,158 @@
+"""Run several backends on one graph and check them against each other."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from cgbg.display import Table, Tabular
+from cgbg.errors import BackendError, CgbgError, ContradictionError, OptionError, brief, suggest
+from cgbg.graph import Assignment, FactorGraph
+from cgbg.solving import registry
+from cgbg.solving.backend import Backend
+from cgbg.solving.clock import checked_time_limit
+from cgbg.solving.monitor import ProgressCallback, reporting
+from cgbg.solving.result import Result
+from cgbg.solving.solver import checked_seed, initial_indices, require_graph, solve
+from cgbg.solving.tolerance import Tolerance
+
+if TYPE_CHECKING:
+    import pandas
+
+DEFAULT_BACKENDS = ("maxplus", "ndp", "pgmpy", "cpsat")
+FIGURES = ("status", "stop_reason", "value", "bound", "gap", "seconds")
+
+
+@dataclass(frozen=True)
+class Report(Tabular):
+    """Each of `backends` has an entry in `results` or, if it refused or failed, in `errors`."""
+
+    backends: tuple[str, ...]
+    results: dict[str, Result]
+    errors: dict[str, str]
+    contradictions: tuple[str, ...]
+
+    @property
+    def consistent(self) -> bool:
+        return not self.contradictions
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """Return one row a backend."""
+        import pandas
+
+        rows = [
+            {
+                "backend": name,
+                **{key: getattr(self.results.get(name), key, None) for key in FIGURES},
+                "error": self.errors.get(name),
+            }
+            for name in self.backends
+        ]
+        numbers = dict.fromkeys(("value", "bound", "gap", "seconds"), float)
+        return pandas.DataFrame(rows).astype(numbers)
+
+    def _table(self) -> Table:
+        header = ("backend", "status", "value", "bound", "gap", "seconds", "stopped")
+        rows = [
+            (name, *self.results[name]._cells().values())
+            if name in self.results
+            else (name, "error", *"-----")
+            for name in self.backends
+        ]
+        notes = [f"{name}: {error}" for name, error in self.errors.items()]
+        verdict = [f"CONTRADICTION: {text}" for text in self.contradictions]
+        return Table(header, rows, notes + (verdict or ["Consistent: no answer beats a bound."]))
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def compare(
+    graph: FactorGraph,
+    backends: Iterable[str | Backend] | None = None,
+    *,
+    time_limit: float | None = None,
+    seed: int | None = 0,
+    initial: Result | Assignment | None = None,
+    progress: bool | ProgressCallback | None = False,
+    options: Mapping[str, Mapping[str, object]] | None = None,
+) -> Report:
+    """Solve `graph` with each backend in turn, each with the whole time limit.
+
+    `options` maps a backend's name to its options. A backend listed twice appears as `name`
+    and `name#2`. Ctrl-C keeps what is known and skips the remaining backends.
+    """
+    require_graph(graph)
+    checked_time_limit(time_limit)
+    seed, start = checked_seed(seed), initial_indices(graph, initial)
+    results: dict[str, Result] = {}
+    errors: dict[str, str] = {}
+    contradictions: list[str] = []
+    line_up = _line_up(DEFAULT_BACKENDS if backends is None else backends, options or {})
+    interrupted = False
+    for label, (backend, own) in line_up.items():
+        if interrupted:
+            errors[label] = "Not run: the comparison was interrupted."
+            continue
+        with reporting(progress) as report:
+            try:
+                results[label] = solve(
+                    graph,
+                    backend,
+                    time_limit=time_limit,
+                    seed=seed,
+                    initial=start,
+                    progress=report,
+                    **own,
+                )
+                interrupted = results[label].stop_reason == "interrupted"
+            except CgbgError as error:
+                errors[label] = str(error)
+                if isinstance(error, ContradictionError):
+                    contradictions.append(f"{label} has an answer that beats its own bound.")
+            except Exception as error:
+                errors[label] = f"{type(error).__name__}: {error}"
+    contradictions.extend(_contradictions(graph, results))
+    return Report(tuple(line_up), results, errors, tuple(contradictions))
+
+
+def _line_up(
+    backends: Iterable[str | Backend], options: Mapping[str, Mapping[str, object]]
+) -> dict[str, tuple[str | Backend, Mapping[str, object]]]:
+    """Label the backends, and refuse a misspelt name or option before anything runs."""
+    line_up: dict[str, tuple[str | Backend, Mapping[str, object]]] = {}
+    for backend in [backends] if isinstance(backends, str | Backend) else backends:
+        label = name = registry.name_of(backend)
+        for number in itertools.count(2):
+            if label not in line_up:
+                break
+            label = f"{name}#{number}"
+        line_up[label] = (backend, options.get(label, {}))
+        try:
+            registry.resolve(*line_up[label])
+        except BackendError:
+            continue  # not installed: that becomes its row
+    if not line_up:
+        raise OptionError("There is nothing to compare. Name at least one backend.")
+    for label in options.keys() - line_up.keys():
+        raise OptionError(
+            f"options names {brief(label)}, which is not run. {suggest(label, line_up)}"
+        )
+    return line_up
+
+
+def _contradictions(graph: FactorGraph, results: Mapping[str, Result]) -> Iterator[str]:
+    tolerance = Tolerance(graph.maximising())
+    sign = 1.0 if graph.sense == "max" else -1.0
+    for (finder, found), (prover, proof) in itertools.permutations(results.items(), 2):
+        if found.value is None:
+            continue
+        if proof.status == "infeasible":
+            yield f"{finder} found an answer where {prover} proved that there is none."
+        elif proof.bound is not None and (
+            sign * (found.value - proof.bound) > tolerance.around(sign * found.value)
+        ):
+            claim = "optimum" if proof.status == "optimal" else "bound"
+            yield f"{finder} found {found.value!r}, which beats {prover}'s {claim} {proof.bound!r}."

@@ -1,0 +1,150 @@
+"""One solve in progress: the backend's view of the limits, and its place to report."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+from cgbg.errors import BackendError, ContradictionError, ModelError
+from cgbg.graph import Assignment, FactorGraph, Ints
+from cgbg.solving.clock import Clock
+from cgbg.solving.result import StopReason
+from cgbg.solving.tolerance import Tolerance
+
+
+class Stopped(BaseException):
+    """Unwinds a backend from `Run.check`; like KeyboardInterrupt, `except Exception` misses it."""
+
+
+class Run:
+    """The state of one solve, always as a maximisation. Use it from one thread.
+
+    `best` holds the value indices of the best answer so far, which at the start is the caller's
+    `initial`, and `value` its value; they are None and -inf while there is no answer. `bound` is
+    the lowest upper bound proved: inf at the start, and -inf once infeasibility is proved.
+    """
+
+    def __init__(
+        self,
+        graph: FactorGraph,
+        seed: int,
+        clock: Clock,
+        deadline: float,
+        observe: Callable[[Run], None],
+    ) -> None:
+        self.seed = seed
+        self.best: Ints | None = None
+        self.value = -math.inf
+        self.bound = math.inf
+        self._graph = graph
+        self._clock = clock
+        self._deadline = deadline
+        self._observe = observe
+        self._tolerance = Tolerance(graph)
+        self._cut_short: StopReason | None = None
+        self._fraction: float | None = None
+        self._methods: list[str] = []
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left; inf without a time limit."""
+        return max(0.0, self._deadline - self._clock.seconds)
+
+    @property
+    def proved(self) -> bool:
+        """Whether the best answer is proved optimal, or the graph infeasible."""
+        if self.best is None or self.bound == math.inf:
+            return self.bound == -math.inf
+        return self.bound - self.value <= self._tolerance.around(self.value)
+
+    def should_stop(self) -> bool:
+        """Whether the time is up or the user pressed Ctrl-C. If so, the result will say which."""
+        self._observe(self)
+        if self._clock.interrupted:
+            self._cut_short = "interrupted"
+        elif self._clock.seconds >= self._deadline:
+            self._cut_short = "time_limit"
+        return self._cut_short is not None
+
+    def check(self) -> None:
+        """End the backend here if it should stop. Call it several times a second."""
+        if self.should_stop():
+            raise Stopped
+
+    def offer(self, assignment: Assignment) -> float:
+        """Score an answer, keep it if it is the best so far, and return its value."""
+        try:
+            indices = self._graph.indices(assignment)
+        except ModelError as error:
+            raise BackendError(f"The backend offered an invalid answer. {error}") from error
+        value = self._graph.value(indices)
+        if value > self.value:
+            self.best, self.value = indices.copy(), value
+            self._reconcile()
+        return value
+
+    def prove(self, bound: float) -> None:
+        """Declare that no assignment's value exceeds `bound`, rounding errors included.
+
+        A bound of -inf proves that every assignment is forbidden.
+        """
+        if math.isnan(bound):
+            raise BackendError("The backend reported NaN as its bound.")
+        if bound < self.bound:
+            self.bound = min(self.bound, self._tolerance.tighten(float(bound)))
+            self._reconcile()
+
+    def advance(self, fraction: float) -> None:
+        """Say how much of the work is done, from 0 to 1, for the progress bar."""
+        self._fraction = fraction
+
+    def used(self, method: str) -> None:
+        """Name a step for `Result.methods`."""
+        if method not in self._methods:
+            self._methods.append(method)
+
+    def loading(self) -> AbstractContextManager[None]:
+        """Stop the clock around work done once a process: an import, or compiling kernels."""
+        return self._clock.paused()
+
+    def announce(self, message: str) -> None:
+        """Explain a long silence to a user at a terminal."""
+        if sys.stderr is not None and sys.stderr.isatty():
+            print(f"cgbg: {message}", file=sys.stderr, flush=True)
+
+    @contextmanager
+    def part(
+        self,
+        graph: FactorGraph,
+        seconds: float = math.inf,
+        observe: Callable[[Run], None] | None = None,
+    ) -> Iterator[Run]:
+        """Give a run of its own to a subproblem, for at most `seconds` of the time left.
+
+        A stop ends the `with` block and no more. `observe` is called at every check and
+        improvement, so that it can pass answers and bounds up.
+        """
+
+        def relay(part: Run) -> None:
+            if observe is not None:
+                observe(part)
+            self._observe(self)
+
+        deadline = min(self._deadline, self._clock.seconds + seconds)
+        part = Run(graph, self.seed, self._clock, deadline, relay)
+        try:
+            yield part
+        except Stopped:
+            self.should_stop()
+
+    def _reconcile(self) -> None:
+        if self.value > self.bound:
+            if self.value - self.bound > self._tolerance.around(self.value):
+                raise ContradictionError(
+                    "The backend contradicts itself: an answer beats the bound it claimed by "
+                    f"{self.value - self.bound:.6g}. Trust neither, and report it to its authors."
+                )
+            self.bound = self.value
+        self._observe(self)

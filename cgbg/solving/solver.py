@@ -1,0 +1,106 @@
+"""The one entry point to every backend."""
+
+import secrets
+from contextlib import suppress
+
+from cgbg.checks import require_count
+from cgbg.errors import BackendError, ModelError, TooLargeError, brief
+from cgbg.graph import Assignment, FactorGraph, Ints
+from cgbg.solving import registry
+from cgbg.solving.backend import Backend
+from cgbg.solving.clock import Clock, checked_time_limit
+from cgbg.solving.monitor import Monitor, ProgressCallback, reporting
+from cgbg.solving.result import Result, Status, StopReason
+from cgbg.solving.run import Run, Stopped
+
+
+def solve(
+    graph: FactorGraph,
+    backend: str | Backend = "auto",
+    *,
+    time_limit: float | None = None,
+    seed: int | None = 0,
+    initial: Result | Assignment | None = None,
+    progress: bool | ProgressCallback | None = False,
+    **options: object,
+) -> Result:
+    """Find the best assignment of `graph`, and say what is proved about it.
+
+    The time limit, in seconds, covers translation too; at the limit or at Ctrl-C the best answer
+    so far is returned. Without a limit, the same seed gives the same answer; `seed=None` draws
+    one. The answer is never worse than `initial`. `progress` is True for a bar on a terminal, or
+    a function that receives `Progress`. Other keywords are the backend's own options.
+
+    >>> graph = FactorGraph({"x": ["low", "high"]}, [(["x"], [1.0, 2.5])])
+    >>> result = solve(graph)
+    >>> result.status, result.value, result.assignment
+    ('optimal', 2.5, {'x': 'high'})
+    """
+    require_graph(graph)
+    solver, name = registry.resolve(backend, options), registry.name_of(backend)
+    limit = checked_time_limit(time_limit)
+    seed = checked_seed(seed)
+    start = initial_indices(graph, initial)
+    with reporting(progress) as report:
+        clock = Clock()
+        problem = graph.maximising()
+        monitor = Monitor(name, 1.0 if graph.sense == "max" else -1.0, clock, limit, report)
+        run = Run(problem, seed, clock, limit, monitor)
+        returned = None
+        with clock.catching_interrupts(), suppress(Stopped):
+            if start is not None:
+                run.offer(start)
+            try:
+                returned = solver.solve(problem, run)
+            except MemoryError as error:
+                raise TooLargeError(
+                    f"Backend {name!r} ran out of memory. Try 'maxplus', which needs the least."
+                ) from error
+        if returned not in (None, "finished", "iteration_limit", "time_limit", "interrupted"):
+            raise BackendError(
+                f"Backend {name!r} returned {brief(returned)}. It must pass answers to "
+                "run.offer, and return nothing or a stop reason."
+            )
+        monitor(run, last=True)
+    return Result(
+        backend=name,
+        status=_status(run),
+        stop_reason=_stop_reason(run, clock, returned),
+        value=monitor.signed(run.value),
+        bound=monitor.signed(run.bound),
+        sense=graph.sense,
+        assignment=None if run.best is None else graph.assignment(run.best),
+        trace=tuple(monitor.trace),
+        methods=tuple(run._methods),
+        seconds=clock.seconds,
+    )
+
+
+def require_graph(graph: object) -> None:
+    if not isinstance(graph, FactorGraph):
+        way_out = " Call its compile() first." if hasattr(graph, "compile") else ""
+        raise ModelError(f"Expected a FactorGraph, not a {type(graph).__name__}.{way_out}")
+
+
+def checked_seed(seed: int | None) -> int:
+    return secrets.randbits(63) if seed is None else require_count("seed", seed, least=0)
+
+
+def initial_indices(graph: FactorGraph, initial: Result | Assignment | None) -> Ints | None:
+    assignment = initial.assignment if isinstance(initial, Result) else initial
+    try:
+        return None if assignment is None else graph.indices(assignment)
+    except ModelError as error:
+        raise ModelError(f"initial does not fit this graph. {error}") from None
+
+
+def _status(run: Run) -> Status:
+    if run.best is None:
+        return "infeasible" if run.proved else "unknown"
+    return "optimal" if run.proved else "feasible"
+
+
+def _stop_reason(run: Run, clock: Clock, returned: StopReason | None) -> StopReason:
+    if clock.interrupted:
+        return "interrupted"
+    return "finished" if run.proved else run._cut_short or returned or "finished"

@@ -1,0 +1,41 @@
+"""How close a bound must come to a value to prove it optimal; see docs/guarantees.md."""
+
+import math
+from functools import cached_property
+
+from cgbg.graph import FactorGraph, ceiling_of, unit_of
+
+RELATIVE = 1e-9
+
+
+class Tolerance:
+    """The scale of one maximising graph, measured when it is first needed."""
+
+    def __init__(self, graph: FactorGraph) -> None:
+        self._graph = graph
+
+    @cached_property
+    def ceiling(self) -> float:
+        return ceiling_of(self._graph)
+
+    @cached_property
+    def unit(self) -> int:
+        return unit_of(self._graph)
+
+    def tighten(self, bound: float) -> float:
+        """Lower a bound to a value that whole-number entries can add up to."""
+        if not math.isfinite(bound) or not self.unit or abs(bound) >= self.unit * 2.0**50:
+            return bound
+        units = bound / self.unit
+        return float(math.floor(units + 1e-6 + 2 * math.ulp(units)) * self.unit)
+
+    def around(self, value: float) -> float:
+        """The largest distance from `value` that counts as none."""
+        # The second term keeps tiny payoffs, and payoffs on top of a huge constant, apart.
+        allowed = min(
+            RELATIVE * max(1.0, abs(value)),
+            RELATIVE * max(0.0, self.ceiling - value) + 4 * math.ulp(value),
+        )
+        if self.unit and abs(value) < self.unit * 2.0**49:
+            return min(allowed, self.unit / 2)
+        return allowed
