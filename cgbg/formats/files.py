@@ -1,0 +1,147 @@
+"""Read files as people save them, and write them whole or not at all."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import os
+import secrets
+import shutil
+import warnings
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from cgbg.errors import FormatError, FormatWarning, OptionError, brief
+from cgbg.formats.limits import Limits
+
+_READERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    b"BZh": bz2.open,
+}
+_WRITERS: dict[str, Callable[[IO[bytes]], Any]] = {
+    # No name and no date in the header, so that equal contents give equal files.
+    ".gz": lambda file: gzip.GzipFile("", "wb", 4, file, mtime=0),
+    ".xz": partial(lzma.open, mode="wb", preset=2),
+    ".bz2": partial(bz2.open, mode="wb"),
+}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CHUNK = 2**22
+_HELD_ON_TRUST = 2**26
+
+
+def format_suffix(path: Path) -> str:
+    """The lower-case suffix that names the format, under any compression suffix."""
+    return (Path(path.stem) if path.suffix.lower() in _WRITERS else path).suffix.lower()
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file to read, and how."""
+
+    path: Path
+    limits: Limits
+    encoding: str | None = None
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.path}: {message}", FormatWarning, stacklevel=2)
+
+    def utf8(self) -> bytes:
+        """The text, decompressed and recoded to UTF-8 without a byte-order mark."""
+        data = self._expanded()
+        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), self.encoding)
+        if encoding is None and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
+            encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+        if encoding is None and data.isascii():
+            return data
+        try:
+            return data.decode(encoding or "utf-8").encode()
+        except LookupError:
+            raise OptionError(
+                f"Unknown encoding {brief(encoding)}. Try one like 'cp1252'."
+            ) from None
+        except UnicodeError as error:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        way_out = "Save it as UTF-8, or name its encoding with encoding= or --encoding."
+        if encoding is None and b"\0" not in data:
+            with suppress(UnicodeError):
+                text = data.decode("cp1252")
+                self.warn(f"line {line} is not UTF-8, so it was read as Windows-1252. {way_out}")
+                return text.encode()
+        raise FormatError(f"line {line}: this is not {encoding or 'UTF-8'} text. {way_out}")
+
+    def _expanded(self) -> bytes:
+        with self.path.open("rb") as file:
+            head = file.peek(8)
+            opener = next((r for magic, r in _READERS.items() if head.startswith(magic)), None)
+            if opener is None:
+                self._require_size(size := os.fstat(file.fileno()).st_size)
+                return file.read(size) if size else b"".join(self._chunks(file))  # a pipe has none
+            try:
+                with opener(file) as stream:
+                    return self._decompressed(stream, file.seekable())
+            except (EOFError, OSError, lzma.LZMAError, zlib.error) as error:
+                raise FormatError(
+                    f"the compressed data is cut short or damaged ({error}). Copy the file again."
+                ) from None
+
+    def _decompressed(self, stream: IO[bytes], rereadable: bool) -> bytes:
+        """Past a modest size, only count, so that a file over the limit takes no memory."""
+        held, size = [], 0
+        for chunk in self._chunks(stream):
+            size += len(chunk)
+            if size <= _HELD_ON_TRUST or not rereadable:
+                held.append(chunk)
+        if size <= _HELD_ON_TRUST or not rereadable:
+            return b"".join(held)
+        held.clear()
+        stream.seek(0)
+        return stream.read(size)
+
+    def _chunks(self, stream: IO[bytes]) -> Iterator[bytes]:
+        size = 0
+        while chunk := stream.read(_CHUNK):
+            self._require_size(size := size + len(chunk))
+            yield chunk
+
+    def _require_size(self, size: int) -> None:
+        if size > self.limits.max_bytes:
+            raise self.limits.refusal("max_bytes", f"the file holds at least {size:,} bytes")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[IO[bytes]]:
+    """Yield a stream, compressed as the suffix says, that replaces `path` once it is complete."""
+    try:
+        target = Path(os.path.realpath(path))  # write through a link, not over it
+        if target.exists() and not target.is_file():
+            raise FormatError(f"{path} is not a regular file. Give the name of a file to write.")
+        temporary = target.with_name(f".cgbg-{secrets.token_hex(6)}.tmp")
+        try:
+            with temporary.open("xb") as file:
+                with _WRITERS.get(path.suffix.lower(), nullcontext)(file) as stream:
+                    yield stream
+                file.flush()
+                os.fsync(file.fileno())
+            with suppress(FileNotFoundError):
+                shutil.copymode(target, temporary)
+            os.replace(temporary, target)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+    except OSError as error:
+        raise FormatError(
+            f"Cannot write {path}: {error.strerror or error}. Check that its folder exists, is "
+            "writable and has room."
+        ) from None

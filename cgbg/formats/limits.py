@@ -1,0 +1,24 @@
+"""How much a file may ask for."""
+
+from dataclasses import dataclass, fields
+
+from cgbg.checks import require_count
+from cgbg.errors import TooLargeError
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A file past one of these is refused before the memory is taken."""
+
+    max_bytes: int = 2**30  # after decompression
+    max_nesting: int = 100  # of JSON brackets
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            require_count(field.name, getattr(self, field.name))
+
+    def refusal(self, name: str, problem: str) -> TooLargeError:
+        return TooLargeError(
+            f"{problem}, over the limit {name}={getattr(self, name):,}. If that is intended, "
+            f"raise it with limits=cgbg.Limits({name}=...) or --limit {name}=..."
+        )

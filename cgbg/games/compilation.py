@@ -1,0 +1,218 @@
+"""The three factor graphs of a game, and the way between their assignments and policies."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from cgbg.checks import (
+    MAX_ARITY,
+    MAX_DOMAIN,
+    Floats,
+    Ints,
+    format_count,
+    is_integer,
+    require_count,
+    require_memory,
+)
+from cgbg.errors import ModelError, OptionError, TooLargeError, brief, suggest
+from cgbg.games.parts import Agent, ComponentBatch, all_tuples
+from cgbg.games.policy import Policy
+from cgbg.graph import FactorGraph, offsets_of
+from cgbg.graph.building import label_index
+
+Formulation = Literal["ati", "ai", "ti"]
+FORMULATIONS: tuple[Formulation, ...] = get_args(Formulation)
+MAX_ENTRIES = 2**27  # 1 GiB of float64
+_WAY_OUT = "Use the 'ati' formulation, which is as small as the game."
+_HUGE = 10**300
+
+
+def compile_game(
+    agents: Sequence[Agent], batches: Sequence[ComponentBatch], formulation: str, max_entries: int
+) -> FactorGraph:
+    _require_formulation(formulation)
+    require_count("max_entries", max_entries)
+    if formulation == "ati":
+        first = offsets_of([len(agent.types) for agent in agents])
+        return _type_graph(agents, [_local_factors(batch, first) for batch in batches])
+    entries = table_entries(agents, batches, formulation)
+    if entries > max_entries:
+        raise TooLargeError(
+            f"The {formulation!r} graph of this game would hold {format_entries(entries)} table "
+            f"entries, over max_entries={max_entries:,}. {_WAY_OUT}"
+        )
+    require_memory(24 * entries, f"The {formulation!r} graph of this game", _WAY_OUT)
+    if formulation == "ti":
+        return _type_graph(agents, [_global_factors(agents, batches)])
+    return _agent_graph(agents, batches)
+
+
+def table_entries(
+    agents: Sequence[Agent], batches: Sequence[ComponentBatch], formulation: str
+) -> int:
+    """Predict the numbers in a compilation's tables; counts saturate at 10^300."""
+    if formulation == "ati":
+        return sum(
+            int(np.count_nonzero(b.probability)) * math.prod(b.action_shape) for b in batches
+        )
+    if formulation == "ai":
+        return sum(
+            len(b.scopes) * math.prod(map(_policy_count, b.type_shape, b.action_shape))
+            for b in batches
+        )
+    entries = 1
+    for agent in agents:
+        entries = min(_HUGE, entries * len(agent.types) * len(agent.actions))
+    return entries
+
+
+def format_entries(entries: int) -> str:
+    return "over 10^300" if entries >= _HUGE else format_count(entries)
+
+
+def _require_formulation(formulation: str) -> None:
+    if formulation not in FORMULATIONS:
+        raise OptionError(
+            f"Unknown formulation {brief(formulation)}. {suggest(formulation, FORMULATIONS)}"
+        )
+
+
+def _policy_count(types: int, actions: int) -> int:
+    return _HUGE if types * math.log10(actions) > 300 else int(actions**types)
+
+
+def _type_variables(agents: Sequence[Agent]) -> list[Hashable]:
+    """Name each (agent, type) pair "agent/type"; escaping keeps the names distinct."""
+    prefixes = (str(agent.name).replace("\\", "\\\\").replace("/", "\\/") for agent in agents)
+    return [
+        f"{p}/{seen}" for p, agent in zip(prefixes, agents, strict=True) for seen in agent.types
+    ]
+
+
+def _type_graph(agents: Sequence[Agent], factors: list[tuple[Ints, Floats]]) -> FactorGraph:
+    counts = np.array([len(agent.types) for agent in agents], dtype=np.int64)
+    return FactorGraph.from_arrays(
+        np.repeat([len(agent.actions) for agent in agents], counts),
+        factors,
+        names=_type_variables(agents),
+        labels=[agent.actions for agent in agents for _ in agent.types],
+        group_ids=np.repeat(np.arange(len(agents)), counts),
+        copy=False,
+    )
+
+
+def _local_factors(batch: ComponentBatch, first_variable: Ints) -> tuple[Ints, Floats]:
+    """One factor for each local joint type that can occur."""
+    count = batch.probability.size
+    scopes = first_variable[batch.scopes][:, None, :] + batch.joint_types
+    scopes = scopes.reshape(count, batch.scopes.shape[1])
+    tables = batch.contributions().reshape(count, *batch.action_shape)
+    possible = batch.probability.reshape(-1) > 0
+    return (scopes, tables) if possible.all() else (scopes[possible], tables[possible])
+
+
+def _global_factors(
+    agents: Sequence[Agent], batches: Sequence[ComponentBatch]
+) -> tuple[Ints, Floats]:
+    """One factor a global joint type; each local contribution is spread evenly over them."""
+    if len(agents) > MAX_ARITY:
+        raise TooLargeError(f"A 'ti' factor cannot span over {MAX_ARITY} agents. {_WAY_OUT}")
+    type_counts = [len(agent.types) for agent in agents]
+    action_counts = [len(agent.actions) for agent in agents]
+    joint_types = all_tuples(type_counts)
+    tables = np.zeros((len(joint_types), *action_counts))
+    for batch in batches:
+        extensions = len(joint_types) // math.prod(batch.type_shape)
+        for scope, share in zip(batch.scopes, batch.contributions() / extensions, strict=True):
+            local = share[tuple(joint_types[:, scope].T)] if len(scope) else np.array([share])
+            shape = [size if index in scope else 1 for index, size in enumerate(action_counts)]
+            tables += local.transpose(0, *(1 + np.argsort(scope))).reshape(-1, *shape)
+    return offsets_of(type_counts)[:-1] + joint_types, tables
+
+
+def _policy_counts(agents: Sequence[Agent]) -> list[int]:
+    counts = [_policy_count(len(agent.types), len(agent.actions)) for agent in agents]
+    for agent, count in zip(agents, counts, strict=True):
+        if count > MAX_DOMAIN:
+            raise TooLargeError(
+                f"Agent {brief(agent.name)} has {format_entries(count)} policies, too many for "
+                f"one variable of the 'ai' graph. {_WAY_OUT}"
+            )
+    return counts
+
+
+def _agent_graph(agents: Sequence[Agent], batches: Sequence[ComponentBatch]) -> FactorGraph:
+    """One variable an agent. Its value numbers a whole policy: a digit a type, last one fastest."""
+    return FactorGraph.from_arrays(
+        _policy_counts(agents),
+        [(batch.scopes, _policy_tables(batch)) for batch in batches],
+        names=[agent.name for agent in agents],
+        group_ids=np.arange(len(agents)),
+        copy=False,
+    )
+
+
+def _policy_tables(batch: ComponentBatch) -> Floats:
+    tables = batch.contributions()
+    for waiting in range(len(batch.type_shape), 0, -1):
+        # Trade the next agent's type and action axes for a trailing axis of its policies.
+        by_type = np.moveaxis(tables, (1, 1 + waiting), (0, -1))
+        tables = by_type[0]
+        for more in by_type[1:]:
+            tables = np.add(tables[..., :, None], more[..., None, :], order="C")
+            tables = tables.reshape(*more.shape[:-1], -1)
+    return tables
+
+
+def write_policy(
+    agents: Sequence[Agent], rules: Sequence[Sequence[int]], formulation: str
+) -> dict[Hashable, Hashable]:
+    """Turn each agent's action indices, type by type, into an assignment."""
+    _require_formulation(formulation)
+    pairs = list(zip(agents, rules, strict=True))
+    if formulation == "ai":
+        _policy_counts(agents)
+        return {
+            agent.name: sum(a * len(agent.actions) ** place for place, a in enumerate(rule[::-1]))
+            for agent, rule in pairs
+        }
+    actions = (agent.actions[index] for agent, rule in pairs for index in rule)
+    return dict(zip(_type_variables(agents), actions, strict=True))
+
+
+def read_policy(agents: Sequence[Agent], assignment: Mapping[Any, Any]) -> Policy:
+    """Tell the compilation from the variables' names, and undo it."""
+    if len(assignment) == len(agents) and all(agent.name in assignment for agent in agents):
+        return Policy(
+            {agent.name: _numbered_rule(agent, assignment[agent.name]) for agent in agents}
+        )
+    names = _type_variables(agents)
+    if len(assignment) != len(names) or not all(name in assignment for name in names):
+        stray = next((n for n in names if n not in assignment), None)
+        problem = "has too many variables" if stray is None else f"lacks variable {brief(stray)}"
+        raise ModelError(f"The assignment {problem}. Solve a graph from this game's compile().")
+    chosen = (assignment[name] for name in names)
+    return Policy(
+        {
+            agent.name: {
+                seen: agent.actions[label_index(next(chosen), agent.actions, agent.name, "Agent")]
+                for seen in agent.types
+            }
+            for agent in agents
+        }
+    )
+
+
+def _numbered_rule(agent: Agent, number: Any) -> dict[Any, Any]:
+    base, digits = len(agent.actions), len(agent.types)
+    if not is_integer(number) or not 0 <= number < _policy_count(digits, base):
+        raise ModelError(
+            f"Agent {brief(agent.name)} has no policy number {brief(number)}. "
+            "Solve a graph from this game's compile()."
+        )
+    return {
+        seen: agent.actions[int(number) // base ** (digits - 1 - place) % base]
+        for place, seen in enumerate(agent.types)
+    }
