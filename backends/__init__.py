@@ -1,0 +1,1 @@
+"""The backends that ship with cgbg. Each is loaded only when it is asked for."""

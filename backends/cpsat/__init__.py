@@ -1,0 +1,33 @@
+"""OR-Tools CP-SAT."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from cgbg.graph import FactorGraph
+from cgbg.solving import Backend, Run, StopReason, TooLargeError, require_count
+
+
+@dataclass(frozen=True)
+class CpSat(Backend):
+    """OR-Tools CP-SAT on a Boolean model: exact, with a bound as it goes."""
+
+    name = "cpsat"
+    exact = True
+    requires = ("ortools",)
+
+    parameters: Mapping[str, object] = field(default_factory=dict)  # fields of SatParameters
+    max_entries: int = 2_000_000  # CP-SAT takes a few kilobytes for each
+
+    def __post_init__(self) -> None:
+        require_count("max_entries", self.max_entries)
+
+    def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
+        entries = int(graph.sizes.sum()) + sum(batch.tables.size for batch in graph.batches)
+        if entries > self.max_entries:
+            raise TooLargeError(
+                f"cpsat would need a Boolean for each of {entries:,} values and table entries, "
+                f"over its max_entries of {self.max_entries:,}. Raise that, or use 'auto'."
+            )
+        with run.loading():
+            from .search import optimise
+        return optimise(graph, run, self.parameters)

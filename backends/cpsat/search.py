@@ -1,0 +1,105 @@
+"""Run CP-SAT on a thread of its own, so that this one can watch the clock and Ctrl-C."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from itertools import islice
+from typing import Any
+
+from google.protobuf import json_format, text_format
+from ortools.sat import sat_parameters_pb2
+from ortools.sat.python import cp_model
+
+from cgbg.graph import FactorGraph
+from cgbg.solving import OptionError, Run, StopReason, suggest
+
+from ..shared.losses import Losses
+from .model import Encoding, encode
+
+_DEFAULTS = {
+    "num_workers": 1,  # repeatable, and on two cores quicker than the portfolio
+    "linearization_level": 2,  # puts the marginal equalities into the LP
+    "add_lp_constraints_lazily": False,  # all of them, from the start
+    "cut_level": 0,  # on games, cuts cost more than they prune
+    # In 9.15 this presolve step overflows on coefficients that total over 2^31, and then proves
+    # a wrong optimum: github.com/google/or-tools/issues/5293
+    "presolve_inclusion_work_limit": 0,
+    "catch_sigint_signal": False,
+}
+_POLL_SECONDS = 0.02
+
+
+def optimise(graph: FactorGraph, run: Run, parameters: Mapping[str, object]) -> StopReason | None:
+    settings = _as_text({"random_seed": run.seed % 2**31, **_DEFAULTS, **parameters})
+    losses = Losses(graph)
+    limited = False
+
+    def attempt(cap: float) -> None:
+        nonlocal limited
+        if not limited:
+            limited = not _search(encode(graph, losses, cap, run), losses, settings, run)
+
+    losses.refine(run, attempt)
+    if not limited or run.should_stop():
+        return None
+    return "time_limit" if "max_time_in_seconds" in parameters else "iteration_limit"
+
+
+def _as_text(parameters: Mapping[str, object]) -> str:
+    message: Any = sat_parameters_pb2.SatParameters()
+    known = message.DESCRIPTOR.fields_by_name
+    for name, value in parameters.items():
+        if name not in known:
+            raise OptionError(f"CP-SAT has no parameter {name!r}. {suggest(name, known)}")
+        try:
+            json_format.ParseDict({name: value}, message)
+        except json_format.ParseError as error:
+            raise OptionError(f"CP-SAT's parameter {name!r} cannot be {value!r}: {error}") from None
+    return str(text_format.MessageToString(message))
+
+
+class _Solutions(cp_model.CpSolverSolutionCallback):
+    def __init__(self, value_count: int) -> None:
+        super().__init__()
+        self.latest: deque[list[int]] = deque(maxlen=1)
+        self._value_count = value_count
+
+    def on_solution_callback(self) -> None:
+        self.latest.append(list(islice(self.response_proto.solution, self._value_count)))
+
+
+def _search(encoding: Encoding, losses: Losses, settings: str, run: Run) -> bool:
+    """Pass CP-SAT's answers and bounds to `run`; return whether the search was completed."""
+    solver = cp_model.CpSolver()
+    solver.parameters.parse_text_format(settings)
+    solutions = _Solutions(encoding.value_count)
+    costs: deque[float] = deque(maxlen=1)
+    solver.best_bound_callback = costs.append
+
+    def collect() -> None:
+        if solutions.latest:
+            run.offer(encoding.answer(solutions.latest.pop()))
+        if costs and math.isfinite(cost := costs.pop()):
+            run.prove(losses.bound(cost * encoding.step))
+
+    with ThreadPoolExecutor(1, thread_name_prefix="cgbg") as pool:
+        search = pool.submit(solver.solve, encoding.model, solutions)
+        try:
+            while not wait([search], _POLL_SECONDS).done and not run.should_stop():
+                collect()
+        finally:
+            while not search.done():  # a stop sent before the search has begun is lost
+                solver.stop_search()
+                wait([search], _POLL_SECONDS)
+    status = search.result()
+    if status == cp_model.MODEL_INVALID:
+        raise OptionError(f"CP-SAT refused its parameters: {solver.solution_info()}")
+    if status == cp_model.INFEASIBLE:
+        run.prove(-math.inf)
+        return True
+    if status != cp_model.UNKNOWN:
+        solutions.latest.append(list(islice(solver.response_proto.solution, encoding.value_count)))
+    costs.append(solver.best_objective_bound)
+    collect()
+    return bool(status == cp_model.OPTIMAL)

@@ -1,0 +1,176 @@
+"""The graph as the Max-Plus kernels read it: renumbered breadth first, in float32.
+
+Breadth-first order keeps neighbours close in memory, and lets decoding settle ties on a tree.
+An edge is one variable's place in one factor's scope.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cgbg.graph import FactorGraph, FlatFactors, Ints, flatten, offsets_of
+
+from ..shared.jit import inner, kernel
+from ..shared.vectors import pointers
+
+Index = NDArray[np.int32]
+Singles = NDArray[np.float32]
+
+# Tables are scaled into [-1, 0]. A forbidden tuple gets this finite penalty, so that no message
+# is inf - inf; answers are ranked by their number of such tuples first.
+FORBIDDEN = -1.0e4
+# In place of a partner: a pair whose other variable comes later, a unary factor, a larger one.
+LATER, ALONE, CROWD = -1, -2, -3
+
+_UNIFORM = np.random.default_rng(0).random(4096, dtype=np.float32)
+
+
+class Layout(NamedTuple):
+    original: Index  # [variables]: the index in the graph
+    value_start: Index  # [variables + 1]
+    incident_start: Index  # [variables + 1]
+    incident: Index  # [edges]: the edges of each variable
+    partner: Index  # [edges], beside `incident`: a pair's edge to an earlier variable
+    regular: Index  # [variables]: 1 if its factors are unary, or pairs of equal sizes
+    edge_start: Index  # [factors + 1]
+    table_start: Index  # [factors + 1]
+    edge_factor: Index  # [edges]
+    edge_variable: Index  # [edges]
+    message_start: Index  # [edges + 1]
+    tables: Singles
+    spread: Singles  # [factors]: the range of a table's allowed entries
+    uniform: Singles  # noise for the first messages
+
+
+def lay_out(graph: FactorGraph) -> Layout:
+    flat = flatten(graph)
+    variables, edges = len(flat.sizes), len(flat.variables)
+    batches = [batch for batch in graph.batches if batch.shape]  # constants change no choice
+    factors = sum(len(batch.tables) for batch in batches)
+    layout = Layout(
+        original=np.zeros(variables, np.int32),
+        value_start=np.zeros(variables + 1, np.int32),
+        incident_start=np.zeros(variables + 1, np.int32),
+        incident=np.empty(edges, np.int32),
+        partner=np.empty(edges, np.int32),
+        regular=np.ones(variables, np.int32),
+        edge_start=np.zeros(factors + 1, np.int32),
+        table_start=np.zeros(factors + 1, np.int32),
+        edge_factor=np.empty(edges, np.int32),
+        edge_variable=np.empty(edges, np.int32),
+        message_start=np.zeros(edges + 1, np.int32),
+        tables=np.empty(sum(batch.tables.size for batch in batches), np.float32),
+        spread=np.empty(factors, np.float32),
+        uniform=_UNIFORM,
+    )
+    source = np.empty(factors, np.int32)
+    _renumber(
+        flat,
+        layout,
+        source,
+        offsets_of(np.bincount(flat.variables, minlength=variables)),
+        np.empty(edges, np.int32),
+        np.zeros(variables, np.int32),
+        np.zeros(graph.factor_count, np.bool_),
+    )
+    _copy_tables(flat, layout, source)
+    return layout
+
+
+@kernel
+def _renumber(
+    factors_in: FlatFactors,
+    layout: Layout,
+    source: Index,
+    touching_start: Ints,
+    touching: Index,
+    work: Index,
+    placed: NDArray[np.bool_],
+) -> None:
+    """Fill the index arrays of `layout`, and `source` with each factor's old number."""
+    flat, out = pointers(factors_in), pointers(layout)
+    for factor in range(len(placed)):
+        for edge in range(flat.scope_start[factor], flat.scope_start[factor + 1]):
+            variable = flat.variables[edge]
+            touching[touching_start[variable] + work[variable]] = factor
+            work[variable] += 1
+    rank = work
+    for variable in range(len(rank)):
+        rank[variable] = -1
+    ranked = root = factors = edges = 0
+    for head in range(len(rank)):
+        if head == ranked:
+            while rank[root] >= 0:
+                root += 1
+            rank[root], out.original[ranked] = ranked, root
+            ranked += 1
+        old = out.original[head]
+        first, last = touching_start[old], touching_start[old + 1]
+        out.value_start[head + 1] = out.value_start[head] + flat.sizes[old]
+        out.incident_start[head + 1] = out.incident_start[head] + last - first
+        for slot in range(first, last):
+            factor = touching[slot]
+            if placed[factor]:
+                continue
+            placed[factor], source[factors] = True, factor
+            for edge in range(flat.scope_start[factor], flat.scope_start[factor + 1]):
+                variable = flat.variables[edge]
+                if rank[variable] < 0:
+                    rank[variable], out.original[ranked] = ranked, variable
+                    ranked += 1
+                out.edge_factor[edges], out.edge_variable[edges] = factors, rank[variable]
+                out.message_start[edges + 1] = out.message_start[edges] + flat.sizes[variable]
+                edges += 1
+            entries = flat.table_start[factor + 1] - flat.table_start[factor]
+            out.table_start[factors + 1] = out.table_start[factors] + entries
+            factors += 1
+            out.edge_start[factors] = edges
+    for variable in range(len(work)):
+        work[variable] = out.incident_start[variable]
+    for edge in range(edges):
+        variable = out.edge_variable[edge]
+        first, end = (
+            out.edge_start[out.edge_factor[edge]],
+            out.edge_start[out.edge_factor[edge] + 1],
+        )
+        partner = ALONE if end - first == 1 else CROWD
+        if end - first == 2:
+            other = 2 * first + 1 - edge
+            partner = other if out.edge_variable[other] < variable else LATER
+            middle = out.message_start[first + 1]
+            if middle - out.message_start[first] != out.message_start[end] - middle:
+                out.regular[variable] = 0
+        elif end - first > 2:
+            out.regular[variable] = 0
+        out.incident[work[variable]], out.partner[work[variable]] = edge, partner
+        work[variable] += 1
+
+
+@inner
+def _allowed_range(flat: FlatFactors, factor: int) -> tuple[float, float]:
+    low, high = np.inf, -np.inf
+    for index in range(flat.table_start[factor], flat.table_start[factor + 1]):
+        entry = flat.entries[index]
+        high = entry if entry > high else high
+        allowed = entry if entry > -np.inf else np.inf
+        low = allowed if allowed < low else low
+    return low, high
+
+
+@kernel
+def _copy_tables(factors_in: FlatFactors, layout: Layout, source: Index) -> None:
+    """Shift each table to a maximum of 0 and scale them all alike, so float32 loses little."""
+    flat, out = pointers(factors_in), pointers(layout)
+    widest = 1e-300
+    for factor in range(len(factors_in.table_start) - 1):
+        low, high = _allowed_range(flat, factor)
+        widest = high - low if high - low > widest else widest
+    scale = 1 / widest
+    for factor in range(len(source)):
+        low, high = _allowed_range(flat, source[factor])
+        out.spread[factor] = (high - low) * scale if high > low else 0.0
+        shift = flat.table_start[source[factor]] - out.table_start[factor]
+        for index in range(out.table_start[factor], out.table_start[factor + 1]):
+            entry = flat.entries[index + shift]
+            out.tables[index] = (entry - high) * scale if entry > -np.inf else FORBIDDEN

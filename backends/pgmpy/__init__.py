@@ -1,0 +1,41 @@
+"""pgmpy's max-product belief propagation on a junction tree."""
+
+import warnings
+from dataclasses import dataclass
+
+from cgbg.graph import FactorGraph
+from cgbg.solving import Backend, OptionError, Run, TooLargeError, format_bytes, require_memory
+
+from ..shared.elimination import plan_elimination
+
+# pgmpy holds the potentials, a deep copy of them, the beliefs, and copies while it multiplies.
+_BYTES_PER_ENTRY = 40
+
+
+@dataclass(frozen=True)
+class Pgmpy(Backend):
+    """pgmpy's exact max-product inference, on a junction tree from a min-fill order."""
+
+    name = "pgmpy"
+    exact = True
+    requires = ("pgmpy",)
+
+    memory_limit: float = 4e9  # bytes
+
+    def __post_init__(self) -> None:
+        if not self.memory_limit > 0:
+            raise OptionError(f"memory_limit must be above 0 bytes, not {self.memory_limit}.")
+
+    def solve(self, graph: FactorGraph, run: Run) -> None:
+        way_out = "Raise memory_limit (in bytes), or use 'auto', which needs far less."
+        plan = plan_elimination(graph, self.memory_limit / _BYTES_PER_ENTRY, run.check)
+        if plan is None or (needed := _BYTES_PER_ENTRY * plan.work) > self.memory_limit:
+            raise TooLargeError(
+                "This graph is too wide for pgmpy: its junction tree would be over the "
+                f"memory_limit of {format_bytes(self.memory_limit)}. {way_out}"
+            )
+        require_memory(needed, "pgmpy on this graph", "Use 'auto', which needs far less.")
+        with run.loading(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # its import warns of its own deprecations
+            from .junction import solve_on_tree
+        solve_on_tree(graph, plan, run)

@@ -1,0 +1,223 @@
+"""SIMD vectors for numba kernels.
+
+numba vectorises only the simplest loops, and none as short as a domain. These intrinsics emit
+LLVM's portable vector instructions, so a kernel is vectorised on any processor. They work on
+raw pointers, which a kernel gets from `pointers`; no index is checked or wraps around.
+
+numba's cache notices changes to a kernel's own file only: after editing this one, delete the
+kernels' __pycache__ folders.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numpy.typing import DTypeLike, NDArray
+
+Value = TypeVar("Value")
+
+_LINE = 128
+
+if TYPE_CHECKING:
+
+    class Vector:
+        """How a vector behaves inside a kernel."""
+
+        def __add__(self, other: Vector) -> Vector: ...
+        def __sub__(self, other: Vector) -> Vector: ...
+        def __mul__(self, other: Vector) -> Vector: ...
+
+
+class VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self, scalar: Any, lanes: int) -> None:
+        self.scalar, self.lanes = scalar, lanes
+        super().__init__(f"vector<{lanes} x {scalar}>")
+
+
+@extending.register_model(VectorType)
+class _VectorModel(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: VectorType) -> None:
+        element = manager.lookup(vector.scalar).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def _intrinsic(typer: Callable[..., tuple[Any, Any] | None]) -> Any:
+    """`typer` takes the argument types, and returns a signature and a code generator."""
+    return extending.intrinsic(typer)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(args[0], [index]), pointee.as_pointer())
+
+
+def _broadcast(builder: Any, vector_type: Any, scalar: Any) -> Any:
+    empty = ir.Constant(vector_type, ir.Undefined)
+    first = builder.insert_element(empty, scalar, ir.Constant(ir.IntType(32), 0))
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), vector_type.count), None)
+    return builder.shuffle_vector(first, empty, zeros)
+
+
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    return builder.shuffle_vector(vector, ir.Constant(vector.type, None), mask)
+
+
+def splatter(scalar: str, lanes: int) -> Callable[[float], Vector]:
+    """Make `splat(x)`: x in every lane."""
+    vector = VectorType(getattr(types, scalar), lanes)
+
+    def splat(typing_context: Any, value: Any) -> tuple[Any, Any]:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            element = context.cast(builder, args[0], value, vector.scalar)
+            return _broadcast(builder, context.get_value_type(vector), element)
+
+        return vector(value), generate
+
+    return cast("Callable[[float], Vector]", _intrinsic(splat))
+
+
+def loader(lanes: int, used: int) -> Callable[[NDArray[Any], int], Vector]:
+    """Make `load(array, index)`: `used` elements, and zeros in the other lanes."""
+
+    def load(typing_context: Any, array: Any, index: Any) -> tuple[Any, Any]:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            stored = context.get_value_type(VectorType(array.dtype, used))
+            value = builder.load(_address(context, builder, signature, args, stored), align=1)
+            return _shuffle(builder, value, [min(lane, used) for lane in range(lanes)])
+
+        return VectorType(array.dtype, lanes)(array, index), generate
+
+    return cast("Callable[[NDArray[Any], int], Vector]", _intrinsic(load))
+
+
+def storer(used: int) -> Callable[[NDArray[Any], int, Vector], None]:
+    """Make `store(array, index, vector)`, which writes the first `used` lanes."""
+
+    def store(typing_context: Any, array: Any, index: Any, vector: Any) -> tuple[Any, Any]:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            value = _shuffle(builder, args[2], list(range(used)))
+            builder.store(value, _address(context, builder, signature, args, value.type), align=1)
+            return context.get_dummy_value()
+
+        return types.none(array, index, vector), generate
+
+    return cast("Callable[[NDArray[Any], int, Vector], None]", _intrinsic(store))
+
+
+def stack_array(scalar: str, length: int) -> Callable[[], NDArray[Any]]:
+    """Make `allocate()`: uninitialised room on the stack, which LLVM can hold in registers."""
+    element = getattr(types, scalar)
+
+    def allocate(typing_context: Any) -> tuple[Any, Any]:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            with builder.goto_entry_block():
+                return builder.alloca(context.get_data_type(element), size=length)
+
+        return types.CPointer(element)(), generate
+
+    return cast("Callable[[], NDArray[Any]]", _intrinsic(allocate))
+
+
+def _pointers(typing_context: Any, arrays: Any) -> tuple[Any, Any] | None:
+    if any(array.layout != "C" for array in arrays):
+        return None
+    fields = [types.CPointer(array.dtype) for array in arrays]
+    result = types.BaseTuple.from_types(fields, arrays.instance_class)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(arrays, cgutils.unpack_tuple(builder, args[0]), strict=True)
+        data = [context.make_array(kind)(context, builder, value).data for kind, value in pairs]
+        return context.make_tuple(builder, result, data)
+
+    return result(arrays), generate
+
+
+def _plain(typing_context: Any, value: Any) -> tuple[Any, Any]:
+    kind = types.unliteral(value)
+    return kind(kind), lambda context, builder, signature, args: args[0]
+
+
+def _prefetch(typing_context: Any, array: Any, index: Any) -> tuple[Any, Any]:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, ir.IntType(8))
+        flags = [ir.Constant(ir.IntType(32), flag) for flag in (0, 3, 1)]  # read, keep, data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(call, [address, *flags])
+        return context.get_dummy_value()
+
+    return types.none(array, index), generate
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _maximum(typing_context: Any, left: Any, right: Any) -> tuple[Any, Any]:
+    return left(left, right), lambda context, builder, signature, args: _larger(builder, *args)
+
+
+def _largest_lane(typing_context: Any, vector: Any) -> tuple[Any, Any]:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        while (count := value.type.count) > 1:
+            halves = (list(range(count // 2)), list(range(count // 2, count)))
+            value = _larger(builder, *(_shuffle(builder, value, half) for half in halves))
+        return builder.extract_element(value, ir.Constant(ir.IntType(32), 0))
+
+    return vector.scalar(vector), generate
+
+
+def _selector(comparison: str) -> Callable[[Vector, Vector, Vector, Vector], Vector]:
+    def select(typing_context: Any, a: Any, b: Any, then: Any, other: Any) -> tuple[Any, Any]:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(comparison, *args[:2]), *args[2:])
+
+        return then(a, b, then, other), generate
+
+    return cast("Callable[[Vector, Vector, Vector, Vector], Vector]", _intrinsic(select))
+
+
+def _define_operator(operation: Callable[[Any, Any], Any], instruction: str) -> None:
+    def typer(context: Any) -> Callable[[Any, Any], Any]:
+        return lambda left, right: left if isinstance(left, VectorType) and left == right else None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args)
+
+    extending.type_callable(operation)(typer)
+    extending.lower_builtin(operation, VectorType, VectorType)(generate)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+
+# The same named tuple, with a pointer for each array. An array is seven words to pass on, so
+# pointers compile several times faster.
+pointers: Callable[[Value], Value] = _intrinsic(_pointers)
+# A constant that numba does not see as one. It would compile a callee anew for each literal.
+plain: Callable[[Value], Value] = _intrinsic(_plain)
+# start fetching array[index] into the cache; any index is safe
+prefetch: Callable[[NDArray[Any], int], None] = _intrinsic(_prefetch)
+# lane by lane; the second argument wins against NaN
+maximum: Callable[[Vector, Vector], Vector] = _intrinsic(_maximum)
+largest_lane: Callable[[Vector], float] = _intrinsic(_largest_lane)
+# (a, b, then, other): `then` in the lanes where a compares so to b
+where_equal = _selector("==")
+where_greater = _selector(">")
+
+
+def aligned_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Zeros on cache lines of their own: no vector straddles two, and no thread shares one."""
+    size = count * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 3 * _LINE, np.uint8)
+    start = -raw.ctypes.data % _LINE
+    return raw[start : start + size].view(dtype)
