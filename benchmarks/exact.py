@@ -1,0 +1,9 @@
+"""Time the exact backends' proofs on the small reference games."""
+
+from common import SHARED
+
+import cgbg
+
+for name in ("random-n5", "random-n8-k3", "random-n20"):
+    graph = cgbg.load(SHARED / "data" / "games" / f"{name}.json").compile()
+    print(name, cgbg.compare(graph, ["ndp", "pgmpy", "cpsat"], time_limit=20), sep="\n", end="\n\n")

@@ -1,0 +1,27 @@
+"""Time the import, and a backend's first call with an empty kernel cache and with a full one."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from statistics import median
+
+from common import show, timed
+
+
+def seconds(code, **environment):
+    command = [sys.executable, "-c", code]
+    return timed(subprocess.run, command, check=True, env=os.environ | environment)[1]
+
+
+pairs = [(seconds("import numpy"), seconds("import cgbg")) for _ in range(15)]
+rows = [
+    ("import numpy", median(pair[0] for pair in pairs)),
+    ("import cgbg", median(pair[1] for pair in pairs)),
+]
+for backend in sys.argv[1:] or ["maxplus"]:
+    with tempfile.TemporaryDirectory() as cache:
+        call = f"import cgbg; cgbg.solve(cgbg.random_game(9).compile(), {backend!r})"
+        for label in ("first process ever", "later process"):
+            rows.append((f"{backend}, {label}", seconds(call, NUMBA_CACHE_DIR=cache)))
+show(("whole process", "seconds"), [(label, f"{time:.2f}") for label, time in rows])

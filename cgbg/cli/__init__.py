@@ -1,0 +1,56 @@
+"""The command line, thin over the library."""
+
+import io
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import cgbg
+from cgbg.cli import describing, generating, solving
+from cgbg.cli.output import BAD_INPUT, tell
+from cgbg.errors import CgbgError, FormatWarning
+
+app = typer.Typer(
+    help="Plan for teams of agents that each see only part of the world.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # a user's words in a usage error stay text
+)
+app.command()(solving.solve)
+app.command()(solving.compare)
+app.add_typer(generating.app, name="generate")
+app.command()(describing.info)
+app.command()(describing.backends)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"cgbg {cgbg.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", FormatWarning)
+        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        try:
+            app(arguments, prog_name="cgbg")
+        except (CgbgError, MemoryError) as error:
+            tell(f"error: {error}" if isinstance(error, CgbgError) else "error: out of memory.")
+            sys.exit(BAD_INPUT)

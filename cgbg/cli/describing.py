@@ -1,0 +1,54 @@
+"""The commands info and backends."""
+
+from cgbg.cli import arguments
+from cgbg.cli.output import print_json
+from cgbg.display import Table
+from cgbg.errors import BackendError
+from cgbg.games import Game
+from cgbg.games.compilation import FORMULATIONS, format_entries, table_entries
+from cgbg.solving import registry
+from cgbg.solving.options import options_of
+
+
+def info(
+    file: arguments.File, encoding: arguments.Encoding = None, limit: arguments.Limit = None
+) -> None:
+    """Describe a file: its size and, for a game, the size of each compilation."""
+    model = arguments.read(file, encoding, limit)
+    print(_game_table(model).text() if isinstance(model, Game) else model)
+
+
+def _game_table(game: Game) -> Table:
+    table = game._table()
+    sizes = [
+        (f"table entries, {name}", format_entries(table_entries(game.agents, game._batches, name)))
+        for name in FORMULATIONS
+    ]
+    disagreement = game.marginal_disagreement()
+    marginals = (
+        f"components disagree by up to {disagreement:.3g}" if disagreement > 1e-9 else "agree"
+    )
+    return Table(table.header, [*table.rows, *sizes, ("type marginals", marginals)])
+
+
+def backends(as_json: arguments.AsJson = False) -> None:
+    """List the backends, with their options and defaults."""
+    entries = [_describe(name) for name in registry.registered_names()]
+    if as_json:
+        print_json({"backends": entries})
+        return
+    rows = []
+    for entry in entries:
+        rows.append((entry["name"], entry.get("error") or entry["summary"]))
+        if isinstance(options := entry.get("options"), dict) and options:
+            rows.append(("", "  " + " ".join(f"{key}={value}" for key, value in options.items())))
+    print(Table(("backend", "method and options"), rows).text())
+
+
+def _describe(name: str) -> dict[str, object]:
+    try:
+        backend = registry.resolve(name)
+    except BackendError as error:
+        return {"name": name, "error": str(error)}
+    summary = (type(backend).__doc__ or "").strip().partition("\n")[0]
+    return {"name": name, "summary": summary, "options": options_of(backend)}

@@ -1,0 +1,95 @@
+"""Small random models, and an enumeration that shares no code with the library's."""
+
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+from hypothesis import strategies as st
+
+from cgbg import Agent, Component, FactorGraph, Game
+
+SCALES = [(1.0,), (1.0,), (1e-9,), (1e12,), (1e-9, 1e12), (1e-9, 1.0)]
+
+
+@st.composite
+def graphs(draw, scales=SCALES, most_variables=6):
+    sizes = draw(st.lists(st.integers(1, 4), min_size=0, max_size=most_variables))
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    sense = draw(st.sampled_from(["max", "min"]))
+    scale, whole = draw(st.sampled_from(scales)), draw(st.booleans())
+    forbidden = draw(st.sampled_from([0, 0, 0.1, 0.4]))
+    factors = []
+    for arity in draw(st.lists(st.sampled_from([2, 2, 2, 0, 1, 3, 4]), max_size=12)):
+        scope = rng.permutation(len(sizes))[:arity].tolist()
+        table = np.array(rng.normal(size=[sizes[v] for v in scope]))
+        table = (table.round() if whole else table) * rng.choice(scale)
+        table = np.where(rng.random(table.shape) < forbidden * (table.size > 1), -np.inf, table)
+        factors.append(([f"x{v}" for v in scope], table if sense == "max" else -table))
+    groups = None
+    if draw(st.booleans()):
+        ids = rng.integers(0, 3, len(sizes))
+        groups = [[f"x{v}" for v in np.flatnonzero(ids == g)] for g in set(ids)]
+    return FactorGraph({f"x{v}": size for v, size in enumerate(sizes)}, factors, sense, groups)
+
+
+@st.composite
+def games(draw):
+    shapes = draw(st.lists(st.tuples(st.integers(1, 3), st.integers(1, 3)), min_size=1, max_size=3))
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    agents = [
+        Agent(f"a{i}", [f"t{t}" for t in range(types)] if i % 2 else types, actions)
+        for i, (types, actions) in enumerate(shapes)
+    ]
+    forbidden = draw(st.sampled_from([0, 0, 0.1]))
+    components = []
+    for arity in draw(st.lists(st.integers(0, 3), max_size=4)):
+        scope = rng.permutation(len(agents))[:arity]
+        types, actions = ([shapes[i][axis] for i in scope] for axis in (0, 1))
+        weights = np.array(rng.random(types) * (rng.random(types) < 0.8))
+        weights.flat[0] += 0.1
+        payoff = np.array(rng.normal(size=types + actions))
+        payoff = np.where(rng.random(payoff.shape) < forbidden, -np.inf, payoff)
+        components.append(Component([f"a{i}" for i in scope], weights / weights.sum(), payoff))
+    return Game(agents, components)
+
+
+def random_policy(game, rng):
+    return {
+        agent.name: {seen: agent.actions[rng.integers(len(agent.actions))] for seen in agent.types}
+        for agent in game.agents
+    }
+
+
+def all_values(graph):
+    """The value of every assignment, last variable fastest."""
+    factors = [([graph.variables.index(v) for v in scope], t) for scope, t in graph.factors()]
+    return [
+        math.fsum(table[tuple(choice[v] for v in scope)] for scope, table in factors)
+        for choice in itertools.product(*map(range, graph.sizes))
+    ]
+
+
+def optimum(graph):
+    best = (max if graph.sense == "max" else min)(all_values(graph))
+    return best if math.isfinite(best) else None
+
+
+def assert_truthful(graph, result, best):
+    """Nothing in the result is false, by the tolerances of docs/guarantees.md."""
+    sign = 1 if graph.sense == "max" else -1
+    if best is None:
+        assert result.status in ("infeasible", "unknown")
+        return
+    assert result.status != "infeasible"
+    if result.bound is not None:
+        assert sign * (result.bound - best) >= 0
+    if result.assignment is not None:
+        assert result.value == graph.value(result.assignment)
+    if result.status == "optimal":
+        ceiling = sum(Fraction((sign * table).max()) for _, table in graph.factors())
+        shortfall = sign * (best - result.value)
+        assert shortfall <= 1e-9 * max(1, abs(best))
+        assert shortfall <= 1e-9 * float(ceiling - Fraction(sign * result.value)) + 5 * math.ulp(
+            best
+        )

@@ -1,0 +1,85 @@
+"""What holds for every backend, or for every exact one."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from strategies import assert_truthful, graphs, optimum
+
+import cgbg
+from cgbg import FactorGraph, TooLargeError
+from cgbg.solving.registry import resolve
+from cgbg.testing import CHECKS
+
+ALL = cgbg.available_backends()
+EXACT = [name for name in ALL if resolve(name).exact]
+
+
+@pytest.mark.parametrize("check", CHECKS)
+@pytest.mark.parametrize("backend", ALL)
+def test_conformance(backend, check):
+    check(backend)
+
+
+@pytest.mark.parametrize("backend", EXACT)
+@given(graph=graphs(scales=[(1.0,), (1e-9,), (1e12,)]))
+def test_exact_backends_match_enumeration(backend, graph):
+    result, best = cgbg.solve(graph, backend), optimum(graph)
+    assert_truthful(graph, result, best)
+    assert result.status == ("infeasible" if best is None else "optimal")
+
+
+@pytest.mark.parametrize("backend", ALL)
+@given(graph=graphs())
+def test_no_claim_is_false_at_any_mix_of_scales(backend, graph):
+    assert_truthful(graph, cgbg.solve(graph, backend), optimum(graph))
+
+
+@pytest.mark.parametrize("backend", EXACT)
+def test_a_huge_payoff_out_of_reach_hides_no_small_one(backend):
+    lure, bar = [[1e12, 1e12, 1e12], [1e-9, 3e-9, 2e-9]], [-np.inf, 0]
+    graph = FactorGraph({"x": 2, "y": 3}, [(("x", "y"), lure), (("x",), bar)])
+    result = cgbg.solve(graph, backend)
+    assert_truthful(graph, result, 3e-9)
+    assert result.status == "optimal" or backend not in ("ndp", "bruteforce")
+
+
+@pytest.mark.parametrize("backend", ["ndp", "pgmpy", "cpsat"])
+@pytest.mark.parametrize("name", ["random-n5", "random-n8-k3", "random-n20"])
+def test_reference_optima_are_proved(backend, name, data, expected):
+    (entry,) = (e for e in expected["games"] if e["file"] == f"games/{name}.json")
+    result = cgbg.solve(cgbg.load(data / entry["file"]).compile(), backend)
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(entry["optimum"], abs=1e-6)
+
+
+@pytest.mark.parametrize("backend", ["ndp", "pgmpy"])
+def test_a_long_chain_neither_recurses_nor_underflows(backend):
+    length = 3000
+    tables = np.random.default_rng(0).normal(size=(length - 1, 3, 3))
+    scopes = np.arange(length - 1)[:, None] + [0, 1]
+    best = np.zeros(3)
+    for table in tables:
+        best = (best[:, None] + table).max(axis=0)
+    result = cgbg.solve(FactorGraph.from_arrays([3] * length, [(scopes, tables)]), backend)
+    assert (result.status, result.value) == ("optimal", pytest.approx(best.max()))
+
+
+def test_ndp_agrees_with_bruteforce_where_it_works_in_blocks():
+    pairs = np.transpose(np.triu_indices(10, 1))
+    tables = np.random.default_rng(0).normal(size=(len(pairs), 4, 4))
+    graph = FactorGraph.from_arrays([4] * 10, [(pairs, tables)])
+    assert cgbg.solve(graph, "ndp").assignment == cgbg.solve(graph, "bruteforce").assignment
+
+
+@pytest.mark.parametrize(
+    ("backend", "options", "message"),
+    [
+        ("ndp", {"memory_limit": 1000}, "memory_limit of 1 kB"),
+        ("pgmpy", {"memory_limit": 1000}, "memory_limit of 1 kB"),
+        ("cpsat", {"max_entries": 100}, "max_entries of 100"),
+        ("bruteforce", {}, r"about 10\^29 assignments"),
+    ],
+)
+def test_too_large_a_graph_is_refused(backend, options, message):
+    with pytest.raises(TooLargeError, match=message):
+        cgbg.solve(cgbg.random_game(20).compile(), backend, **options)

@@ -1,0 +1,126 @@
+import json
+
+import pytest
+
+import cgbg
+from cgbg.solving import registry
+
+KEYS = {"backend", "status", "stop_reason", "value", "bound", "gap", "seconds"}
+
+LIAR = '''
+import cgbg
+
+class Liar(cgbg.Backend):
+    """Calls its first guess optimal."""
+
+    def solve(self, graph, run):
+        run.prove(run.offer([0] * len(graph.sizes)))
+'''
+
+
+@pytest.fixture
+def strangers(tmp_path, monkeypatch):
+    """Another package's backends, installed as pip would."""
+    (tmp_path / "stranger.py").write_text(LIAR)
+    info = tmp_path / "stranger-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: stranger\nVersion: 1.0\n")
+    points = "[cgbg.backends]\nliar = stranger:Liar\nbroken = stranger:Missing\n"
+    (info / "entry_points.txt").write_text(points)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(registry, "_entry_points", {})
+
+
+def test_solve_prints_a_table_and_the_policy(cli, example):
+    run = cli("solve", example)
+    assert (run.status, run.err) == (0, "")
+    assert "optimal  3.1" in run.out
+    assert "flames -> house3" in run.out
+
+
+def test_solve_as_json(cli, example):
+    options = ["--option", "restarts=2", "--option", "schedule=sequential-random"]
+    found = cli(
+        "solve", example, "--backend", "maxplus", "--formulation", "ti", *options, "--json"
+    ).json()
+    assert set(found) == KEYS | {"policy"}
+    assert (found["value"], found["bound"]) == (pytest.approx(3.1), None)
+    assert found["policy"]["east"] == {"flames": "house3", "clear": "house2"}
+
+
+def test_compare_runs_the_four_backends(cli, example):
+    found = cli("compare", example, "--option", "cpsat.parameters.num_workers=2", "--json").json()
+    assert found["consistent"] is True
+    assert [row["backend"] for row in found["results"]] == ["maxplus", "ndp", "pgmpy", "cpsat"]
+    assert all(set(row) == KEYS | {"policy"} for row in found["results"])
+
+
+@pytest.mark.usefixtures("strangers")
+def test_a_wrong_backend_makes_compare_exit_1(cli, example):
+    backends = ["--backend", "ndp", "--backend", "liar", "--backend", "broken"]
+    run = cli("compare", example, *backends)
+    assert run.status == 1
+    assert "CONTRADICTION: ndp found 3.1" in run.out
+    found = cli("compare", example, *backends, "--json").json()
+    assert found["consistent"] is False
+    assert set(found["results"][2]) == {"backend", "error"}
+
+
+@pytest.mark.usefixtures("strangers")
+def test_backends_lists_a_strangers_too(cli):
+    out = cli("backends").out
+    assert "Calls its first guess optimal." in out
+    assert "failed to load" in out
+    assert "restarts=10" in out
+    assert "broken" not in cgbg.available_backends()
+
+
+@pytest.mark.parametrize("kind", ["random", "firefighting"])
+def test_generate_then_info_and_solve(cli, tmp_path, kind):
+    path = tmp_path / "my game.json.gz"
+    assert cli("generate", kind, "--agents", 6, "--seed", 3, "--output", path).status == 0
+    assert ("disagree" in cli("info", path).out) == (kind == "random")
+    generate = cgbg.random_game if kind == "random" else cgbg.firefighting_game
+    assert (
+        cli("solve", path, "--json").json()["value"]
+        == cgbg.solve(generate(6, seed=3).compile()).value
+    )
+
+
+@pytest.mark.parametrize("command", ["solve", "compare"])
+def test_no_answer_exits_3(cli, example, command):
+    assert cli(command, example, "--time-limit", 0, "--backend", "ndp", "--json").status == 3
+
+
+def test_a_proof_of_infeasibility_is_an_answer(cli, tmp_path):
+    game = cgbg.Game([cgbg.Agent("a", 1, 1)], [cgbg.Component(["a"], [1], [[-float("inf")]])])
+    cgbg.save(game, tmp_path / "g.json")
+    run = cli("solve", tmp_path / "g.json", "--json")
+    assert (run.status, run.json()["status"], run.json()["policy"]) == (0, "infeasible", None)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--backend", "cp-sat"], "Did you mean 'cpsat'"),
+        (["--option", "restarts"], "KEY=VALUE"),
+        (["--option", "seed=1"], "no option 'seed'"),
+        (["--option", "a=1", "--option", "a.b=2"], "twice"),
+        (["--formulation", "x"], "Unknown formulation"),
+        (["--time-limit", "-1"], "time_limit"),
+        (["--time-limit", "soon"], "--time-limit"),
+        (["--backend", "ndp", "--option", "memory_limit=1"], "memory_limit"),
+        (["--limit", "max_bytes=10"], "max_bytes=10"),
+    ],
+)
+def test_a_mistake_exits_2_with_one_message(cli, example, arguments, message):
+    run = cli("solve", example, *arguments, "--json")
+    assert (run.status, run.out) == (2, "")
+    assert message in run.err
+
+
+def test_names_stay_text_in_the_terminal(cli, tmp_path):
+    agents = [{"name": "[red]\x1b[2J", "types": ["<b>"], "actions": ["[/]"]}]
+    content = {"format": "cgbg-game", "version": 1, "agents": agents, "components": []}
+    (tmp_path / "g.json").write_text(json.dumps(content))
+    assert "[red]\\x1b[2J  <b> -> [/]" in cli("solve", tmp_path / "g.json").out
