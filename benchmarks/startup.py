@@ -14,11 +14,9 @@ def seconds(code, **environment):
     return timed(subprocess.run, command, check=True, env=os.environ | environment)[1]
 
 
-pairs = [(seconds("import numpy"), seconds("import cgbg")) for _ in range(15)]
-rows = [
-    ("import numpy", median(pair[0] for pair in pairs)),
-    ("import cgbg", median(pair[1] for pair in pairs)),
-]
+imports = ("import numpy", "import cgbg", "from cgbg import *")
+rounds = [[seconds(code) for code in imports] for _ in range(15)]
+rows = list(zip(imports, map(median, zip(*rounds, strict=True)), strict=True))
 for backend in sys.argv[1:] or ["maxplus"]:
     with tempfile.TemporaryDirectory() as cache:
         call = f"import cgbg; cgbg.solve(cgbg.random_game(9).compile(), {backend!r})"

@@ -1,35 +1,39 @@
 """Plan for teams of agents that each see only part of the world."""
 
-from cgbg.errors import (
-    BackendError,
-    CgbgError,
-    FormatError,
-    FormatWarning,
-    ModelError,
-    OptionError,
-    TooLargeError,
-)
-from cgbg.formats import Limits, load, save
-from cgbg.games import (
-    Agent,
-    Component,
-    Game,
-    Policy,
-    firefighting_game,
-    random_game,
-    two_agent_firefighting,
-)
-from cgbg.graph import FactorGraph
-from cgbg.solving import (
-    Backend,
-    Progress,
-    Report,
-    Result,
-    Run,
-    available_backends,
-    compare,
-    solve,
-)
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cgbg.errors import (
+        BackendError,
+        CgbgError,
+        FormatError,
+        FormatWarning,
+        ModelError,
+        OptionError,
+        TooLargeError,
+    )
+    from cgbg.formats import Limits, load, save
+    from cgbg.games import (
+        Agent,
+        Component,
+        Game,
+        Policy,
+        firefighting_game,
+        random_game,
+        two_agent_firefighting,
+    )
+    from cgbg.graph import FactorGraph
+    from cgbg.solving import (
+        Backend,
+        Progress,
+        Report,
+        Result,
+        Run,
+        available_backends,
+        compare,
+        solve,
+    )
 
 __version__ = "0.1.0"
 
@@ -61,3 +65,21 @@ __all__ = [
     "solve",
     "two_agent_firefighting",
 ]
+
+# Layers load on first use, lowest first, which keeps `import cgbg` instant.
+_LAYERS = ("errors", "graph", "solving", "games", "formats")
+_SUBMODULES = (*_LAYERS, "testing")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return import_module(f"cgbg.{name}")
+        for layer in _LAYERS if name in __all__ else ():
+            if hasattr(module := import_module(f"cgbg.{layer}"), name):
+                return globals().setdefault(name, getattr(module, name))
+        raise AttributeError(f"module 'cgbg' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBMODULES, "__version__"]

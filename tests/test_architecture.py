@@ -46,7 +46,7 @@ def test_backends_see_only_the_graph_and_the_contract():
 @pytest.mark.parametrize(
     ("code", "also_absent"),
     [
-        ("", {"cgbg_backends", "rich", "typer"}),
+        ("from cgbg import *", {"cgbg_backends", "rich", "typer"}),
         ("cgbg.available_backends()", set()),
         ("cgbg.solve(cgbg.random_game(8).compile())", set()),
     ],

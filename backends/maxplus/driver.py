@@ -90,7 +90,7 @@ def _require_room(graph: FactorGraph, entries: int, threads: int) -> None:
             f"maxplus takes under 2^31 table entries and up to 2^24 values a variable; this graph "
             f"has {entries:,} and {largest:,}. {way_out}"
         )
-    state = 4 * (LANES * messages + WIDTH * (values + 4 * largest))
+    state = 4 * (LANES * messages + WIDTH * (3 * values + largest))
     require_memory(12 * entries + 10 * messages + threads * state, "maxplus on this graph", way_out)
 
 
@@ -103,12 +103,11 @@ def _allocate(graph: FactorGraph, layout: Layout) -> Restarts:
     return Restarts(
         messages=rows(int(layout.message_start[-1]), LANES),
         beliefs=rows(int(layout.value_start[-1])),
+        sums=rows(int(layout.value_start[-1])),
         choices=rows(len(graph.sizes)),
         incoming=rows(widest),
         outgoing=rows(widest),
         scores=rows(largest),
-        settled=rows(largest),
-        belief=rows(largest),
         partial=rows(2),
         totals=aligned_zeros(2 * WIDTH, np.float64),
         digits=aligned_zeros(64, np.int32),

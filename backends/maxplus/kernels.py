@@ -16,7 +16,7 @@ from cgbg.graph import Floats, Ints
 from ..shared import vectors
 from ..shared.jit import inner, kernel
 from ..shared.vectors import maximum, plain, pointers, prefetch, where_equal, where_greater
-from .layout import ALONE, CROWD, FORBIDDEN, LATER, Index, Layout, Singles
+from .layout import FORBIDDEN, Index, Layout, Singles
 
 if TYPE_CHECKING:
     from ..shared.vectors import Vector
@@ -29,6 +29,7 @@ WIDTH = 8
 WINDOW = 256
 PARALLEL, SEQUENTIAL, SEQUENTIAL_RANDOM = range(3)
 
+_AHEAD = 32  # factors, for decoding to prefetch
 _NOISE = 1.0  # of the first messages, relative to the range of the factor's table
 
 splat = vectors.splatter("float32", WIDTH)
@@ -45,12 +46,11 @@ class Restarts(NamedTuple):
 
     messages: Singles  # [message entries, LANES]
     beliefs: Singles  # [values, WIDTH]
+    sums: Singles  # likewise; each kernel adds up in it, and leaves it zero
     choices: Singles  # [variables, WIDTH]
     incoming: Singles  # [most message entries a factor, WIDTH]
     outgoing: Singles  # likewise
     scores: Singles  # [largest domain, WIDTH]
-    settled: Singles  # likewise
-    belief: Singles  # likewise
     partial: Singles  # [2, WIDTH]
     totals: Floats  # [2, WIDTH]: each lane's penalties, then its value
     digits: Index  # [largest arity]
@@ -96,21 +96,17 @@ def start(layout: Layout, restarts: Restarts) -> None:
     """Draw the first messages, and add them up into beliefs, which must be zero."""
     g, s = pointers(layout), pointers(restarts)
     seed = s.random[0]
-    for edge in range(len(layout.edge_factor)):
+    for factor in range(len(layout.spread)):
         # A table with no spread, such as a pure constraint, still needs its ties broken.
-        spread = g.spread[g.edge_factor[edge]]
-        if spread == 0:
-            spread = 1e-9
-        first, size = g.message_start[edge], _size(g, edge)
-        belief = g.value_start[g.edge_variable[edge]]
-        for value in range(size):
-            seed = _draw(seed)
-            # Neighbouring entries from a random place cost far less than a draw a lane.
-            noise = _load(g.uniform, _below(seed, len(layout.uniform) - WIDTH)) * splat(
-                -_NOISE * spread
-            )
-            _store_packed(s.messages, (first + value) * LANES, noise)
-            add_to(s.beliefs, belief + value, noise)
+        scale = splat(-_NOISE * g.spread[factor] if g.spread[factor] else -1e-9)
+        for edge in range(g.edge_start[factor], g.edge_start[factor + 1]):
+            message, belief = _edge(g, edge)
+            for value in range(_size(g, edge)):
+                seed = _draw(seed)
+                # Neighbouring entries from a random place cost far less than a draw a lane.
+                noise = _load(g.uniform, _below(seed, len(layout.uniform) - WIDTH)) * scale
+                _store_packed(s.messages, (message + value) * LANES, noise)
+                add_to(s.beliefs, belief + value, noise)
     s.random[0] = seed
 
 
@@ -175,6 +171,7 @@ def _send(
         new = (get(outgoing, row + value) - top) * splat(1 - damping)
         new = new + _message(s, message + value) * splat(damping)
         _store_packed(s.messages, (message + value) * LANES, new)
+        add_to(s.sums, belief + value, new)
         if at_once:
             put(s.beliefs, belief + value, get(incoming, row + value) + new)
 
@@ -241,8 +238,9 @@ def _prefetch_factor(g: Layout, s: Restarts, factor: int) -> None:
         prefetch(s.messages, g.message_start[first] * LANES + 16 * line)
     for edge in range(first, g.edge_start[factor + 1]):
         belief = g.value_start[g.edge_variable[edge]] * WIDTH
-        prefetch(s.beliefs, belief)
-        prefetch(s.beliefs, belief + 16)
+        for line in range(2):
+            prefetch(s.beliefs, belief + 16 * line)
+            prefetch(s.sums, belief + 16 * line)
 
 
 @kernel
@@ -262,82 +260,84 @@ def sweep(layout: Layout, restarts: Restarts, damping: float, schedule: int) -> 
                 _prefetch_factor(g, s, window + WINDOW + slot)
             _update(g, s, s.order[slot], (damping, schedule != PARALLEL))
     s.random[0] = seed
+    # Beliefs summed afresh shed the rounding that updates leave behind.
+    for row in range(g.value_start[len(layout.original)]):
+        put(s.beliefs, row, get(s.sums, row))
+        put(s.sums, row, splat(0.0))
 
 
 @inner
-def _condition(g: Layout, s: Restarts, edge: int) -> None:
-    """Add a factor's message, given the choices of earlier variables, to `settled` or `scores`."""
-    factor, variable = g.edge_factor[edge], g.edge_variable[edge]
+def _condition(g: Layout, s: Restarts, factor: int, variable: int) -> None:
+    """Add a factor's message, given the earlier choices, to `scores`; or to `sums` if it is final."""
     first = g.edge_start[factor]
-    origin = g.message_start[first]
-    complete = True
-    for other in range(first, g.edge_start[factor + 1]):
-        row, neighbour = g.message_start[other] - origin, g.edge_variable[other]
+    origin, own, final = g.message_start[first], first, True
+    for edge in range(first, g.edge_start[factor + 1]):
+        row, neighbour = g.message_start[edge] - origin, g.edge_variable[edge]
         if neighbour > variable:
-            complete = False
-            _gather(s, _edge(g, other), _size(g, other), s.incoming, row)
+            final = False
+            _gather(s, _edge(g, edge), _size(g, edge), s.incoming, row)
             continue
-        chosen = get(s.choices, neighbour)
-        for value in range(_size(g, other)):
-            barred = splat(0.0 if other == edge else -np.inf)
+        own = edge if neighbour == variable else own
+        chosen, barred = get(s.choices, neighbour), splat(0.0 if neighbour == variable else -np.inf)
+        for value in range(_size(g, edge)):
             put(s.incoming, row + value, where_equal(chosen, splat(value), splat(0.0), barred))
     _maximise(g, s, factor)
-    target, row = s.settled if complete else s.scores, g.message_start[edge] - origin
-    for value in range(_size(g, edge)):
-        add_to(target, value, get(s.outgoing, row + value))
+    target, at = (s.sums, g.value_start[variable]) if final else (s.scores, np.int32(0))
+    for value in range(_size(g, own)):
+        add_to(target, at + value, get(s.outgoing, g.message_start[own] - origin + value))
 
 
 @inner
-def _add_chosen_row(
-    g: Layout, s: Restarts, edge: int, other: int, size: int, choices: int, settled: Singles
+def _pass_on(
+    g: Layout, s: Restarts, factor: int, other: int, sizes: tuple[int, int], choice: Vector
 ) -> None:
-    """Add a pair's entries at the other variable's choice to `settled`."""
-    chosen, table = get(s.choices, g.edge_variable[other]), g.table_start[g.edge_factor[edge]]
-    own_step, other_step = (choices, 1) if edge < other else (1, size)
+    """Add a pair's entries at `choice` to the `sums` of the variable on its `other` edge."""
+    (choices, size), table = sizes, g.table_start[factor]
+    value_step, choice_step = (choices, 1) if other == g.edge_start[factor] else (1, size)
+    first = g.value_start[g.edge_variable[other]]
     for value in range(size):
-        entry = splat(g.tables[table + value * own_step])
-        for choice in range(1, choices):
-            candidate = splat(g.tables[table + value * own_step + choice * other_step])
-            entry = where_equal(chosen, splat(choice), candidate, entry)
-        add_to(settled, value, entry)
+        entry = splat(g.tables[table + value * value_step])
+        for option in range(1, choices):
+            candidate = splat(g.tables[table + value * value_step + option * choice_step])
+            entry = where_equal(choice, splat(option), candidate, entry)
+        add_to(s.sums, first + value, entry)
 
 
 @inner
 def _choose(
-    g: Layout, s: Restarts, variable: int, size: int, work: _Work, belief: Singles, regular: bool
+    g: Layout, s: Restarts, variable: int, size: int, scores: Singles, regular: bool
 ) -> Vector:
     """Choose a value given the earlier choices; return the sum of the factors that this settles."""
-    scores, settled = work
+    first = g.value_start[variable]
+    own_factors = range(g.factor_start[variable], g.factor_start[variable + 1])
     for value in range(size):
-        put(belief, value, splat(0.0))
         put(scores, value, splat(0.0))
-        put(settled, value, splat(0.0))
-    for slot in range(g.incident_start[variable], g.incident_start[variable + 1]):
-        edge = g.incident[slot]
-        other, message = g.partner[slot], g.message_start[edge]
-        # Summing the belief afresh also sheds the rounding of the sweep's updates.
-        for value in range(size):
-            add_to(belief, value, _message(s, message + value))
-        if other == ALONE:
+    if not regular:
+        for slot in range(g.wide_start[variable], g.wide_start[variable + 1]):
+            _condition(g, s, g.wide[slot], variable)
+    for factor in own_factors:
+        edge = g.edge_start[factor]
+        if g.edge_start[factor + 1] - edge == 1:
             for value in range(size):
-                add_to(settled, value, splat(g.tables[g.table_start[g.edge_factor[edge]] + value]))
-        elif other == CROWD:
-            if not regular:
-                _condition(g, s, edge)
-        elif other == LATER:
+                add_to(s.sums, first + value, splat(g.tables[g.table_start[factor] + value]))
+        elif g.edge_start[factor + 1] - edge == 2:
+            message = g.message_start[edge + (g.edge_variable[edge] != variable)]
             for value in range(size):
                 add_to(scores, value, _message(s, message + value))
-        else:
-            _add_chosen_row(g, s, edge, other, size, size if regular else _size(g, other), settled)
     best, choice, gain = splat(-np.inf), splat(0.0), splat(0.0)
-    first = g.value_start[variable]
     for value in range(size):
-        put(s.beliefs, first + value, get(belief, value))
-        score = get(scores, value) + get(settled, value)
+        settled = get(s.sums, first + value)
+        put(s.sums, first + value, splat(0.0))
+        score = get(scores, value) + settled
         choice = where_greater(score, best, splat(value), choice)
-        gain = where_greater(score, best, get(settled, value), gain)
+        gain = where_greater(score, best, settled, gain)
         best = maximum(score, best)
     put(s.choices, variable, choice)
+    for factor in own_factors:
+        edge = g.edge_start[factor]
+        if g.edge_start[factor + 1] - edge == 2:
+            other = edge + (g.edge_variable[edge] == variable)
+            _pass_on(g, s, factor, other, (size, size if regular else _size(g, other)), choice)
     return gain
 
 
@@ -346,17 +346,11 @@ def _choose_by_size(g: Layout, s: Restarts, variable: int) -> Vector:
     size = g.value_start[variable + 1] - g.value_start[variable]
     if g.regular[variable] and 2 <= size <= 4:
         if size == 4:
-            return _choose(
-                g, s, variable, plain(4), (_registers(), _registers()), _registers(), plain(True)
-            )
+            return _choose(g, s, variable, plain(4), _registers(), plain(True))
         if size == 3:
-            return _choose(
-                g, s, variable, plain(3), (_registers(), _registers()), _registers(), plain(True)
-            )
-        return _choose(
-            g, s, variable, plain(2), (_registers(), _registers()), _registers(), plain(True)
-        )
-    return _choose(g, s, variable, size, (s.scores, s.settled), s.belief, plain(False))
+            return _choose(g, s, variable, plain(3), _registers(), plain(True))
+        return _choose(g, s, variable, plain(2), _registers(), plain(True))
+    return _choose(g, s, variable, size, s.scores, plain(False))
 
 
 @kernel
@@ -368,6 +362,11 @@ def decode(layout: Layout, restarts: Restarts, lanes: int) -> None:
     for window in range(0, variables, 32):  # short float32 sums, added up in float64
         penalties, value = splat(0.0), splat(0.0)
         for variable in range(window, window + 32 if window + 32 < variables else variables):
+            for factor in range(
+                g.factor_start[variable] + _AHEAD, g.factor_start[variable + 1] + _AHEAD
+            ):
+                if factor < len(layout.spread):
+                    _prefetch_factor(g, s, factor)
             gain = _choose_by_size(g, s, variable)
             penalties = penalties - where_greater(
                 gain, splat(FORBIDDEN / 2), splat(0.0), splat(1.0)

@@ -20,8 +20,6 @@ Singles = NDArray[np.float32]
 # Tables are scaled into [-1, 0]. A forbidden tuple gets this finite penalty, so that no message
 # is inf - inf; answers are ranked by their number of such tuples first.
 FORBIDDEN = -1.0e4
-# In place of a partner: a pair whose other variable comes later, a unary factor, a larger one.
-LATER, ALONE, CROWD = -1, -2, -3
 
 _UNIFORM = np.random.default_rng(0).random(4096, dtype=np.float32)
 
@@ -29,13 +27,12 @@ _UNIFORM = np.random.default_rng(0).random(4096, dtype=np.float32)
 class Layout(NamedTuple):
     original: Index  # [variables]: the index in the graph
     value_start: Index  # [variables + 1]
-    incident_start: Index  # [variables + 1]
-    incident: Index  # [edges]: the edges of each variable
-    partner: Index  # [edges], beside `incident`: a pair's edge to an earlier variable
+    factor_start: Index  # [variables + 1]: factors are listed by their earliest variable
+    wide_start: Index  # [variables + 1]
+    wide: Index  # each variable's factors over three variables or more
     regular: Index  # [variables]: 1 if its factors are unary, or pairs of equal sizes
     edge_start: Index  # [factors + 1]
     table_start: Index  # [factors + 1]
-    edge_factor: Index  # [edges]
     edge_variable: Index  # [edges]
     message_start: Index  # [edges + 1]
     tables: Singles
@@ -51,13 +48,14 @@ def lay_out(graph: FactorGraph) -> Layout:
     layout = Layout(
         original=np.zeros(variables, np.int32),
         value_start=np.zeros(variables + 1, np.int32),
-        incident_start=np.zeros(variables + 1, np.int32),
-        incident=np.empty(edges, np.int32),
-        partner=np.empty(edges, np.int32),
+        factor_start=np.zeros(variables + 1, np.int32),
+        wide_start=np.zeros(variables + 1, np.int32),
+        wide=np.empty(
+            sum(batch.scopes.size for batch in batches if len(batch.shape) > 2), np.int32
+        ),
         regular=np.ones(variables, np.int32),
         edge_start=np.zeros(factors + 1, np.int32),
         table_start=np.zeros(factors + 1, np.int32),
-        edge_factor=np.empty(edges, np.int32),
         edge_variable=np.empty(edges, np.int32),
         message_start=np.zeros(edges + 1, np.int32),
         tables=np.empty(sum(batch.tables.size for batch in batches), np.float32),
@@ -72,7 +70,7 @@ def lay_out(graph: FactorGraph) -> Layout:
         offsets_of(np.bincount(flat.variables, minlength=variables)),
         np.empty(edges, np.int32),
         np.zeros(variables, np.int32),
-        np.zeros(graph.factor_count, np.bool_),
+        np.full(graph.factor_count, -1, np.int32),
     )
     _copy_tables(flat, layout, source)
     return layout
@@ -86,11 +84,11 @@ def _renumber(
     touching_start: Ints,
     touching: Index,
     work: Index,
-    placed: NDArray[np.bool_],
+    number: Index,
 ) -> None:
     """Fill the index arrays of `layout`, and `source` with each factor's old number."""
     flat, out = pointers(factors_in), pointers(layout)
-    for factor in range(len(placed)):
+    for factor in range(len(number)):
         for edge in range(flat.scope_start[factor], flat.scope_start[factor + 1]):
             variable = flat.variables[edge]
             touching[touching_start[variable] + work[variable]] = factor
@@ -98,7 +96,7 @@ def _renumber(
     rank = work
     for variable in range(len(rank)):
         rank[variable] = -1
-    ranked = root = factors = edges = 0
+    ranked = root = factors = edges = wide = 0
     for head in range(len(rank)):
         if head == ranked:
             while rank[root] >= 0:
@@ -108,43 +106,35 @@ def _renumber(
         old = out.original[head]
         first, last = touching_start[old], touching_start[old + 1]
         out.value_start[head + 1] = out.value_start[head] + flat.sizes[old]
-        out.incident_start[head + 1] = out.incident_start[head] + last - first
         for slot in range(first, last):
             factor = touching[slot]
-            if placed[factor]:
+            scope = flat.scope_start[factor]
+            arity = flat.scope_start[factor + 1] - scope
+            if arity > 2:
+                out.wide[wide] = number[factor] if number[factor] >= 0 else factors
+                wide += 1
+            if (
+                arity > 2
+                or flat.sizes[flat.variables[scope]]
+                != flat.sizes[flat.variables[scope + arity - 1]]
+            ):
+                out.regular[head] = 0
+            if number[factor] >= 0:
                 continue
-            placed[factor], source[factors] = True, factor
-            for edge in range(flat.scope_start[factor], flat.scope_start[factor + 1]):
+            number[factor], source[factors] = factors, factor
+            for edge in range(scope, scope + arity):
                 variable = flat.variables[edge]
                 if rank[variable] < 0:
                     rank[variable], out.original[ranked] = ranked, variable
                     ranked += 1
-                out.edge_factor[edges], out.edge_variable[edges] = factors, rank[variable]
+                out.edge_variable[edges] = rank[variable]
                 out.message_start[edges + 1] = out.message_start[edges] + flat.sizes[variable]
                 edges += 1
             entries = flat.table_start[factor + 1] - flat.table_start[factor]
             out.table_start[factors + 1] = out.table_start[factors] + entries
             factors += 1
             out.edge_start[factors] = edges
-    for variable in range(len(work)):
-        work[variable] = out.incident_start[variable]
-    for edge in range(edges):
-        variable = out.edge_variable[edge]
-        first, end = (
-            out.edge_start[out.edge_factor[edge]],
-            out.edge_start[out.edge_factor[edge] + 1],
-        )
-        partner = ALONE if end - first == 1 else CROWD
-        if end - first == 2:
-            other = 2 * first + 1 - edge
-            partner = other if out.edge_variable[other] < variable else LATER
-            middle = out.message_start[first + 1]
-            if middle - out.message_start[first] != out.message_start[end] - middle:
-                out.regular[variable] = 0
-        elif end - first > 2:
-            out.regular[variable] = 0
-        out.incident[work[variable]], out.partner[work[variable]] = edge, partner
-        work[variable] += 1
+        out.factor_start[head + 1], out.wide_start[head + 1] = factors, wide
 
 
 @inner

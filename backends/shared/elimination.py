@@ -65,9 +65,9 @@ def neighbours_of(graph: FactorGraph, node_of: Ints, nodes: int, check: Check) -
     """Which nodes share a factor, where variable v belongs to `node_of[v]`, or to none at -1."""
     neighbours: Neighbours = [set() for _ in range(nodes)]
     for batch in graph.batches:
-        for start in range(0, len(batch.scopes), 2**15):
+        for part in batch.parts():
             check()
-            for left, right in combinations(node_of[batch.scopes[start : start + 2**15]].T, 2):
+            for left, right in combinations(node_of[part.scopes].T, 2):
                 joined = (left != right) & (left >= 0) & (right >= 0)
                 lefts, rights = np.divmod(np.unique(left[joined] * nodes + right[joined]), nodes)
                 for a, b in zip(lefts.tolist(), rights.tolist(), strict=True):

@@ -5,7 +5,6 @@ import codecs
 import gzip
 import lzma
 import os
-import secrets
 import shutil
 import warnings
 import zlib
@@ -127,7 +126,7 @@ def writing(path: Path) -> Iterator[IO[bytes]]:
         target = Path(os.path.realpath(path))  # write through a link, not over it
         if target.exists() and not target.is_file():
             raise FormatError(f"{path} is not a regular file. Give the name of a file to write.")
-        temporary = target.with_name(f".cgbg-{secrets.token_hex(6)}.tmp")
+        temporary = target.with_name(f".cgbg-{os.urandom(6).hex()}.tmp")
         try:
             with temporary.open("xb") as file:
                 with _WRITERS.get(path.suffix.lower(), nullcontext)(file) as stream:

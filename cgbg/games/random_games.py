@@ -1,5 +1,7 @@
 """The paper's random games."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np

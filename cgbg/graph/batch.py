@@ -1,7 +1,7 @@
 """Factors of one shape, stored together."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,11 @@ class FactorBatch(NamedTuple):
     def rows(self) -> Floats:
         """The tables as [factors, entries], last variable fastest."""
         return self.tables.reshape(len(self.tables), -1)
+
+    def parts(self, factors: int = 2**15) -> Iterator["FactorBatch"]:
+        """Yield slices small enough that work on one stays in the cache."""
+        for start in range(0, len(self.tables), factors):
+            yield FactorBatch(self.scopes[start:][:factors], self.tables[start:][:factors])
 
     def entries_at(self, indices: Ints) -> Floats:
         """Each factor's entry under the value indices [..., variables], as [..., factors]."""

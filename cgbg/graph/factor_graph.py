@@ -6,6 +6,7 @@ import copy as copying
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -157,8 +158,8 @@ class FactorGraph(Tabular):
     def value(self, assignment: Assignment) -> float:
         """Add up the factors, with a single rounding. A forbidden assignment is infinite."""
         indices = self.indices(assignment)
-        terms = [batch.entries_at(indices) for batch in self.batches]
-        return math.fsum(memoryview(np.concatenate([np.zeros(0), *terms]).data))
+        terms = (part.entries_at(indices).data for batch in self.batches for part in batch.parts())
+        return math.fsum(chain.from_iterable(terms))
 
     def indices(self, assignment: Assignment) -> Ints:
         """Return the index of each variable's value, in variable order."""

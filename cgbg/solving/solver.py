@@ -1,6 +1,6 @@
 """The one entry point to every backend."""
 
-import secrets
+import os
 from contextlib import suppress
 
 from cgbg.checks import require_count
@@ -83,7 +83,7 @@ def require_graph(graph: object) -> None:
 
 
 def checked_seed(seed: int | None) -> int:
-    return secrets.randbits(63) if seed is None else require_count("seed", seed, least=0)
+    return int.from_bytes(os.urandom(7)) if seed is None else require_count("seed", seed, least=0)
 
 
 def initial_indices(graph: FactorGraph, initial: Result | Assignment | None) -> Ints | None:
