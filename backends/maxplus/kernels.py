@@ -268,7 +268,7 @@ def sweep(layout: Layout, restarts: Restarts, damping: float, schedule: int) -> 
 
 @inner
 def _condition(g: Layout, s: Restarts, factor: int, variable: int) -> None:
-    """Add a factor's message, given the earlier choices, to `scores`; or to `sums` if it is final."""
+    """Add a factor's message, given the earlier choices, to `scores`, or if final to `sums`."""
     first = g.edge_start[factor]
     origin, own, final = g.message_start[first], first, True
     for edge in range(first, g.edge_start[factor + 1]):
@@ -282,7 +282,7 @@ def _condition(g: Layout, s: Restarts, factor: int, variable: int) -> None:
         for value in range(_size(g, edge)):
             put(s.incoming, row + value, where_equal(chosen, splat(value), splat(0.0), barred))
     _maximise(g, s, factor)
-    target, at = (s.sums, g.value_start[variable]) if final else (s.scores, np.int32(0))
+    target, at = (s.sums, g.value_start[variable]) if final else (s.scores, 0)
     for value in range(_size(g, own)):
         add_to(target, at + value, get(s.outgoing, g.message_start[own] - origin + value))
 
