@@ -7,9 +7,25 @@ import sys
 import time
 from pathlib import Path
 
+import cgbg
 from cgbg.display import Table
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def game_graph(name):
+    """A reference game or, without the reference data, a generated one of its size."""
+    for path in (SHARED / "data" / "games").glob(f"{name}.json*"):
+        return cgbg.load(path).compile()
+    print(f"{name} is absent; using a generated game.", file=sys.stderr)
+    agents = int(name.split("-")[1][1:])
+    return cgbg.random_game(agents, *((4, 4) if agents >= 100 else (3, 3))).compile()
+
+
+def warm_up():
+    """Fill the kernel cache, in a process of its own, so that no peak counts a compiler."""
+    code = "import cgbg; cgbg.solve(cgbg.random_game(400).compile())"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def timed(function, *arguments, **keywords):

@@ -17,7 +17,7 @@ def seconds(code, **environment):
 imports = ("import numpy", "import cgbg", "from cgbg import *")
 rounds = [[seconds(code) for code in imports] for _ in range(15)]
 rows = list(zip(imports, map(median, zip(*rounds, strict=True)), strict=True))
-for backend in sys.argv[1:] or ["maxplus"]:
+for backend in sys.argv[1:] or ["maxplus", "trws"]:
     with tempfile.TemporaryDirectory() as cache:
         call = f"import cgbg; cgbg.solve(cgbg.random_game(9).compile(), {backend!r})"
         for label in ("first process ever", "later process"):

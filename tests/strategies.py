@@ -33,6 +33,26 @@ def graphs(draw, scales=SCALES, most_variables=6):
     return FactorGraph({f"x{v}": size for v, size in enumerate(sizes)}, factors, sense, groups)
 
 
+def tangled_graph(seed, variables=14, factors=30):
+    """Too large to enumerate and easy to eliminate, with large groups and a loose relaxation."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.choice([1, 2, 2, 3, 3, 4], variables)
+    arities = [[2], [1, 2, 2], [0, 1, 2, 2, 2, 3], [2, 3, 4]][seed % 4]
+    ids = rng.integers(0, rng.integers(2, 8), variables)
+    forbidden, scales = rng.choice([0, 0, 0.05, 0.2]), SCALES[rng.integers(len(SCALES))]
+    whole, apart, tables = rng.random() < 0.3, rng.random() < 0.5, []
+    for arity in rng.choice(arities, factors):
+        scope = rng.permutation(variables)[:arity]
+        if apart:  # as in a game, no two variables of one group
+            scope = scope[np.unique(ids[scope], return_index=True)[1]]
+        table = np.array(rng.normal(size=sizes[scope]))
+        table = (table.round() if whole else table) * rng.choice(scales)
+        barred = rng.random(table.shape) < forbidden * (table.size > 2)
+        tables.append((scope.tolist(), np.where(barred, -np.inf, table)))
+    groups = [np.flatnonzero(ids == group).tolist() for group in set(ids)] if seed % 5 else None
+    return FactorGraph(dict(enumerate(sizes.tolist())), tables, groups=groups)
+
+
 @st.composite
 def games(draw):
     shapes = draw(st.lists(st.tuples(st.integers(1, 3), st.integers(1, 3)), min_size=1, max_size=3))

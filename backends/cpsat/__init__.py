@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cgbg.graph import FactorGraph
-from cgbg.solving import Backend, Run, StopReason, TooLargeError, require_count
+from cgbg.solving import Backend, Run, StopReason, require_count
+
+from ..shared.sizes import require_entries
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,7 @@ class CpSat(Backend):
         require_count("max_entries", self.max_entries)
 
     def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
-        entries = int(graph.sizes.sum()) + sum(batch.tables.size for batch in graph.batches)
-        if entries > self.max_entries:
-            raise TooLargeError(
-                f"cpsat would need a Boolean for each of {entries:,} values and table entries, "
-                f"over its max_entries of {self.max_entries:,}. Raise that, or use 'auto'."
-            )
+        require_entries(graph, self.name, self.max_entries)
         with run.loading():
             from .search import optimise
         return optimise(graph, run, self.parameters)

@@ -3,19 +3,15 @@
 Its linear relaxation is the local polytope, far tighter than that of table constraints.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cgbg.graph import FactorBatch, FactorGraph, Floats, Ints, offsets_of, unit_of
+from cgbg.graph import FactorBatch, FactorGraph, Floats, Ints, offsets_of
 from cgbg.solving import Run
 
 from ..shared.losses import Losses
-
-# All costs together stay under this, so CP-SAT's float64 reports of them are exact.
-_COST_BUDGET = 2.0**52
 
 
 @dataclass(frozen=True)
@@ -101,7 +97,7 @@ def encode(graph: FactorGraph, losses: Losses, cap: float, run: Run) -> Encoding
     proto = builder.model.proto
     count = len(proto.variables)
     loss = np.concatenate(builder.losses)
-    step = _step(graph, float(loss.sum()))
+    step = losses.integer_step(float(loss.sum()))
     costs = np.bincount(np.concatenate(builder.booleans), np.floor(loss / step), count)
     proto.objective.vars.extend(np.flatnonzero(costs).tolist())
     proto.objective.coeffs.extend(costs[costs > 0].astype(np.int64).tolist())
@@ -109,11 +105,3 @@ def encode(graph: FactorGraph, losses: Losses, cap: float, run: Run) -> Encoding
         proto.solution_hint.vars.extend(range(count))
         proto.solution_hint.values.extend(np.bincount(builder.hinted, minlength=count).tolist())
     return Encoding(builder.model, builder.value_start, step)
-
-
-def _step(graph: FactorGraph, total: float) -> float:
-    """The graph's own unit where that fits, and else the finest power of two that does."""
-    unit = unit_of(graph)
-    if unit and total / unit < _COST_BUDGET:
-        return float(unit)
-    return 2.0 ** math.frexp(max(total / _COST_BUDGET, 5e-324))[1]

@@ -33,15 +33,10 @@ _POLL_SECONDS = 0.02
 def optimise(graph: FactorGraph, run: Run, parameters: Mapping[str, object]) -> StopReason | None:
     settings = _as_text({"random_seed": run.seed % 2**31, **_DEFAULTS, **parameters})
     losses = Losses(graph)
-    limited = False
-
-    def attempt(cap: float) -> None:
-        nonlocal limited
-        if not limited:
-            limited = not _search(encode(graph, losses, cap, run), losses, settings, run)
-
-    losses.refine(run, attempt)
-    if not limited or run.should_stop():
+    completed = losses.refine(
+        run, lambda cap: _search(encode(graph, losses, cap, run), losses, settings, run)
+    )
+    if completed or run.should_stop():
         return None
     return "time_limit" if "max_time_in_seconds" in parameters else "iteration_limit"
 

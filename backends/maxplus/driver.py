@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from cgbg.graph import FactorGraph
 from cgbg.solving import Run, TooLargeError, require_memory
 
-from ..shared.threads import side_by_side, usable_cores
+from ..shared.threads import Steps, side_by_side, usable_cores
 from ..shared.vectors import aligned_zeros
 from . import kernels
 from .kernels import LANES, WIDTH, Restarts
@@ -47,30 +46,30 @@ def pass_messages(graph: FactorGraph, run: Run, options: MaxPlus) -> None:
             offered = score
             run.offer(leader.best)
 
-    def advance(block: int, done: int, count: int) -> None:
+    def advance(block: int, done: int, count: int) -> Steps:
         state = states[block % threads]
         if done == 0:
             _restart(layout, state, run.seed, block)
         for _ in range(count):
             kernels.sweep(layout, state, float(options.damping), _SCHEDULES[options.schedule])
             kernels.decode(layout, state, min(LANES, options.restarts - block * LANES))
+        yield
 
-    with side_by_side(threads) as run_all:
-        try:
+    try:
+        with side_by_side(threads, run.check) as run_all:
             for first in range(0, blocks, threads):
                 wave = range(first, min(blocks, first + threads))
                 done = steps = 0
                 while done < options.iterations:
-                    run.check()
                     count = min(stride, options.iterations - done) if first or done else 1
-                    run_all([partial(advance, block, done, count) for block in wave])
+                    run_all([advance(block, done, count) for block in wave])
                     done, steps = done + count, steps + 1
                     run.advance((first + len(wave) * done / options.iterations) / blocks)
                     # Exact scoring costs a good part of an iteration, so it grows rarer.
                     if steps.bit_count() == 1:
                         offer_best()
-        finally:
-            offer_best()
+    finally:
+        offer_best()
 
 
 def exercise(graph: FactorGraph) -> None:

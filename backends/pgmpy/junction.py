@@ -56,7 +56,7 @@ def solve_on_tree(graph: FactorGraph, plan: Plan, run: Run) -> None:
     losses.refine(run, partial(_attempt, graph, plan, losses, run))
 
 
-def _attempt(graph: FactorGraph, plan: Plan, losses: Losses, run: Run, cap: float) -> None:
+def _attempt(graph: FactorGraph, plan: Plan, losses: Losses, run: Run, cap: float) -> bool:
     cap = cap or 1.0  # with no losses to tell apart, any scale serves
     # An extra variable with one value joins the components, since pgmpy needs a connected tree.
     joint = len(graph.sizes)
@@ -84,7 +84,7 @@ def _attempt(graph: FactorGraph, plan: Plan, losses: Losses, run: Run, cap: floa
     weight = float(beliefs[(joint,)].values[0])
     if weight == 0:
         run.prove(-np.inf)
-        return
+        return True
     # From the root down, so that tied choices agree.
     answer = [0] * len(sizes)
     for variable, clique in reversed(cliques.items()):
@@ -96,3 +96,4 @@ def _attempt(graph: FactorGraph, plan: Plan, losses: Losses, run: Run, cap: floa
     error = 8 * EPSILON * (len(edges) + 1)
     least = (-np.log(weight) * (1 - 8 * EPSILON) - error) / _LOG_RANGE * cap
     run.prove(losses.bound(float(least)))
+    return True

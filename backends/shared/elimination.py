@@ -38,10 +38,13 @@ class Plan:
         return sum(self.clique_entries)
 
 
-def plan_elimination(graph: FactorGraph, most_entries: float, check: Check) -> Plan | None:
+def plan_elimination(
+    graph: FactorGraph, most_entries: float, check: Check, most_work: float = math.inf
+) -> Plan | None:
     """Return the cheaper of two plans, variable by variable or group by group.
 
-    There is none if both would leave a table of more than `most_entries`.
+    There is none if both would leave a table of more than `most_entries`, or sum more than
+    `most_work` entries in all.
     """
     sizes = graph.sizes.tolist()
     free = graph.sizes > 1
@@ -49,19 +52,21 @@ def plan_elimination(graph: FactorGraph, most_entries: float, check: Check) -> P
     orders = []
     if graph.group_ids is not None and graph.group_ids.max(initial=-1) + 1 < len(sizes):
         log_sizes = np.bincount(graph.group_ids, np.log(graph.sizes)).tolist()
-        neighbours = neighbours_of(
+        neighbours = _neighbours_of(
             graph, np.where(free, graph.group_ids, -1), len(log_sizes), check
         )
-        groups = min_fill(neighbours, log_sizes, most_entries, check)
+        groups = _min_fill(neighbours, log_sizes, most_entries, 4 * most_work, check)
         if len(groups) == len(log_sizes):
             orders.append(np.argsort(np.argsort(groups)[graph.group_ids], kind="stable").tolist())
-    neighbours = neighbours_of(graph, alone, len(sizes), check)
-    orders.append(min_fill(neighbours, np.log(graph.sizes).tolist(), most_entries, check))
+    neighbours = _neighbours_of(graph, alone, len(sizes), check)
+    orders.append(
+        _min_fill(neighbours, np.log(graph.sizes).tolist(), most_entries, most_work, check)
+    )
     plans = [_plan(graph, order, alone, check) for order in orders if len(order) == len(sizes)]
-    return min(plans, key=lambda plan: plan.work, default=None)
+    return min((p for p in plans if p.work <= most_work), key=lambda plan: plan.work, default=None)
 
 
-def neighbours_of(graph: FactorGraph, node_of: Ints, nodes: int, check: Check) -> Neighbours:
+def _neighbours_of(graph: FactorGraph, node_of: Ints, nodes: int, check: Check) -> Neighbours:
     """Which nodes share a factor, where variable v belongs to `node_of[v]`, or to none at -1."""
     neighbours: Neighbours = [set() for _ in range(nodes)]
     for batch in graph.batches:
@@ -76,13 +81,14 @@ def neighbours_of(graph: FactorGraph, node_of: Ints, nodes: int, check: Check) -
     return neighbours
 
 
-def min_fill(
-    neighbours: Neighbours, log_sizes: Sequence[float], most_entries: float, check: Check
+def _min_fill(
+    neighbours: Neighbours,
+    log_sizes: Sequence[float],
+    most_entries: float,
+    most_work: float,
+    check: Check,
 ) -> list[int]:
-    """Eliminate the node that adds the fewest edges, for as long as one leaves a small table.
-
-    `neighbours` is left as the graph of the nodes that remain.
-    """
+    """Eliminate the node that adds the fewest edges, for as long as one leaves a small table."""
     limit = math.log(max(1.0, most_entries)) + 1e-9
 
     def priority(node: int) -> tuple[int, float, int] | None:
@@ -112,6 +118,8 @@ def min_fill(
             continue
         if len(order) % _CHECK_EVERY == 0:
             check()
+        if (most_work := most_work - math.exp(min(key[1], 700.0)) * 0.999) < 0:
+            break
         order.append(node)
         around, neighbours[node], current[node] = neighbours[node], set(), None
         for other in around:
@@ -130,7 +138,7 @@ def _plan(graph: FactorGraph, order: list[int], alone: Ints, check: Check) -> Pl
     sizes = graph.sizes.tolist()
     order = [variable for variable in order if sizes[variable] > 1]
     rank = {variable: step for step, variable in enumerate(order)}
-    neighbours = neighbours_of(graph, alone, len(sizes), check)
+    neighbours = _neighbours_of(graph, alone, len(sizes), check)
     plan = Plan(order, [], [], [])
     for step, variable in enumerate(order):
         if step % _CHECK_EVERY == 0:
@@ -160,14 +168,13 @@ def fill_buckets(
     rank[plan.order] = np.arange(len(plan.order))
     buckets: list[Bucket] = [[] for _ in range(variables)]
     constant = 0.0
-    for batch in batches:
-        kept = [axis for axis, size in enumerate(batch.shape) if size > 1]
-        tables = batch.tables.reshape(len(batch.tables), *(batch.shape[axis] for axis in kept))
-        if not kept:
+    for batch in map(FactorBatch.squeezed, batches):
+        tables = batch.tables
+        if not batch.shape:
             constant += float(tables.sum())
             continue
-        axes = np.argsort(rank[batch.scopes[:, kept]], axis=1)
-        scopes = np.take_along_axis(batch.scopes[:, kept], axes, axis=1).tolist()
+        axes = np.argsort(rank[batch.scopes], axis=1)
+        scopes = np.take_along_axis(batch.scopes, axes, axis=1).tolist()
         for count, (scope, table, turn) in enumerate(
             zip(scopes, tables, axes.tolist(), strict=True)
         ):

@@ -25,3 +25,8 @@ def inner(function: Function) -> Function:
     return cast(
         Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
     )
+
+
+def outlined(function: Function) -> Function:
+    """A compiled function that only kernels call, and that is too large to be worth inlining."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))

@@ -6,30 +6,38 @@ however large the payoffs or the constant that they sit on.
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from cgbg.graph import FactorBatch, FactorGraph, Ints, ceiling_of
+from cgbg.graph import FactorBatch, FactorGraph, Ints, ceiling_of, unit_of
 from cgbg.solving import Run
 
 EPSILON = 2.0**-53  # the relative error of one float64 operation
+_COST_BUDGET = 2.0**52  # integer costs total less, so that a solver's float64 reports are exact
 
 
 class Losses:
-    """`batches` hold losses from 0 up, and inf for a forbidden tuple."""
-
     def __init__(self, graph: FactorGraph) -> None:
+        self._graph = graph
         self.ceiling = ceiling_of(graph)
         self.rounding = (graph.factor_count + 4) * EPSILON
-        self.batches = []
-        for batch in graph.batches:
+
+    @cached_property
+    def batches(self) -> list[FactorBatch]:
+        """Losses from 0 up, and inf for a forbidden tuple."""
+        batches = []
+        for batch in self._graph.batches:
             best = np.nan_to_num(batch.rows.max(axis=1, keepdims=True), neginf=0.0)
-            losses = (best - batch.rows).reshape(batch.tables.shape)
-            self.batches.append(FactorBatch(batch.scopes, losses))
+            batches.append(
+                FactorBatch(batch.scopes, (best - batch.rows).reshape(batch.tables.shape))
+            )
+        return batches
 
     def of(self, indices: Ints) -> float:
         return float(sum(batch.entries_at(indices).sum() for batch in self.batches))
 
+    @cached_property
     def worst(self) -> float:
         """A limit on the loss of any allowed assignment."""
         rows = (batch.rows for batch in self.batches)
@@ -44,18 +52,32 @@ class Losses:
         bound = self.ceiling - least * (1 - self.rounding)
         return bound + 1.5 * math.ulp(max(abs(self.ceiling), abs(bound)))
 
-    def refine(self, run: Run, attempt: Callable[[float], None]) -> None:
+    def integer_step(self, total: float) -> float:
+        """The loss that one unit of an integer cost stands for, for losses that sum to `total`.
+
+        It is the graph's own unit where that fits, and else the finest power of two that does.
+        Costs must be rounded down, so that a bound on them is a bound on the losses.
+        """
+        unit = unit_of(self._graph)
+        if unit and total / unit < _COST_BUDGET:
+            return float(unit)
+        return math.ldexp(1.0, math.frexp(max(total / _COST_BUDGET, 5e-324))[1])
+
+    def refine(self, run: Run, attempt: Callable[[float], bool]) -> bool:
         """Call `attempt(cap)` until the optimum is proved, or a new attempt would be no sharper.
 
         The least loss is at most `cap`, so an attempt can forbid every larger entry and spend
         its precision on the rest. That is how 1e-9 is told apart beside a penalty of 1e12.
+        An attempt returns False if a limit cut it short, and then so does this.
         """
         run.prove(self.ceiling)
         previous = math.inf
         while not run.proved:
-            cap = self.worst() if run.best is None else self.of(run.best)
+            cap = self.worst if run.best is None else self.of(run.best)
             if not cap < previous / 2:
-                return
+                break
             run.check()
-            attempt(cap * (1 + 2 * self.rounding))
+            if not attempt(cap * (1 + 2 * self.rounding)):
+                return False
             previous = cap
+        return True

@@ -1,11 +1,16 @@
 """Run kernels side by side."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from itertools import chain
 
-Tasks = Sequence[Callable[[], object]]
+Steps = Iterator[None]  # a task that yields after each short piece of work
+Tasks = Sequence[Steps]
+
+_POLL_SECONDS = 0.02
 
 
 def usable_cores() -> int:
@@ -17,15 +22,31 @@ def usable_cores() -> int:
 
 
 @contextmanager
-def side_by_side(threads: int) -> Iterator[Callable[[Tasks], None]]:
-    """Yield a function that runs tasks on `threads` threads, this one included, and waits."""
+def side_by_side(threads: int, check: Callable[[], None]) -> Iterator[Callable[[Tasks], None]]:
+    """Yield a function that finishes tasks on `threads` threads, this one included.
+
+    This thread calls `check` between steps. If that raises, every task ends at its next step.
+    """
+    halted = threading.Event()
+
+    def finish(task: Steps) -> None:
+        for _ in task:
+            if halted.is_set():
+                return
+
     with ThreadPoolExecutor(max(1, threads - 1), thread_name_prefix="cgbg") as pool:
 
         def run_all(tasks: Tasks) -> None:
-            elsewhere = [pool.submit(task) for task in tasks[1:]] if threads > 1 else []
-            for task in tasks[: len(tasks) - len(elsewhere)]:
-                task()
+            check()
+            elsewhere = [pool.submit(finish, task) for task in tasks[1:]] if threads > 1 else []
+            for _ in chain(*tasks[: len(tasks) - len(elsewhere)]):
+                check()
+            while wait(elsewhere, _POLL_SECONDS).not_done:
+                check()
             for future in elsewhere:
                 future.result()
 
-        yield run_all
+        try:
+            yield run_all
+        finally:
+            halted.set()

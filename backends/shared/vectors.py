@@ -139,6 +139,13 @@ def _pointers(typing_context: Any, arrays: Any) -> tuple[Any, Any] | None:
     return result(arrays), generate
 
 
+def _pointer(typing_context: Any, array: Any) -> tuple[Any, Any] | None:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return (types.CPointer(array.dtype)(array), generate) if array.layout == "C" else None
+
+
 def _plain(typing_context: Any, value: Any) -> tuple[Any, Any]:
     kind = types.unliteral(value)
     return kind(kind), lambda context, builder, signature, args: args[0]
@@ -203,6 +210,7 @@ _define_operator(operator.mul, "fmul")
 # The same named tuple, with a pointer for each array. An array is seven words to pass on, so
 # pointers compile several times faster.
 pointers: Callable[[Value], Value] = _intrinsic(_pointers)
+pointer: Callable[[Value], Value] = _intrinsic(_pointer)
 # A constant that numba does not see as one. It would compile a callee anew for each literal.
 plain: Callable[[Value], Value] = _intrinsic(_plain)
 # start fetching array[index] into the cache; any index is safe

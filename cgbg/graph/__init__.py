@@ -5,6 +5,7 @@ from cgbg.graph.batch import FactorBatch
 from cgbg.graph.factor_graph import Assignment, FactorGraph, Sense
 from cgbg.graph.flat import FlatFactors, flatten, offsets_of
 from cgbg.graph.scale import ceiling_of, unit_of
+from cgbg.graph.structure import component_ids, subgraph
 
 __all__ = [
     "Assignment",
@@ -15,7 +16,9 @@ __all__ = [
     "Ints",
     "Sense",
     "ceiling_of",
+    "component_ids",
     "flatten",
     "offsets_of",
+    "subgraph",
     "unit_of",
 ]

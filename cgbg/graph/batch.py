@@ -30,6 +30,12 @@ class FactorBatch(NamedTuple):
         for start in range(0, len(self.tables), factors):
             yield FactorBatch(self.scopes[start:][:factors], self.tables[start:][:factors])
 
+    def squeezed(self) -> "FactorBatch":
+        """The same factors without the variables that have a single value."""
+        kept = [axis for axis, size in enumerate(self.shape) if size > 1]
+        shape = (len(self.tables), *(self.shape[axis] for axis in kept))
+        return FactorBatch(self.scopes[:, kept], self.tables.reshape(shape))
+
     def entries_at(self, indices: Ints) -> Floats:
         """Each factor's entry under the value indices [..., variables], as [..., factors]."""
         position = np.arange(len(self.tables))

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, contextmanager
 from cgbg.errors import BackendError, ContradictionError, ModelError
 from cgbg.graph import Assignment, FactorGraph, Ints
 from cgbg.solving.clock import Clock
-from cgbg.solving.result import StopReason
+from cgbg.solving.result import StopReason, relative_gap
 from cgbg.solving.tolerance import Tolerance
 
 
@@ -46,6 +46,8 @@ class Run:
         self._cut_short: StopReason | None = None
         self._fraction: float | None = None
         self._methods: list[str] = []
+        self._enough: float | None = None
+        self._whole: Run | None = None  # the run that this is a part of
 
     @property
     def remaining(self) -> float:
@@ -60,13 +62,27 @@ class Run:
         return self.bound - self.value <= self._tolerance.around(self.value)
 
     def should_stop(self) -> bool:
-        """Whether the time is up or the user pressed Ctrl-C. If so, the result will say which."""
+        """Whether the time is up, the user pressed Ctrl-C, or the gap is small enough."""
         self._observe(self)
         if self._clock.interrupted:
             self._cut_short = "interrupted"
         elif self._clock.seconds >= self._deadline:
             self._cut_short = "time_limit"
+        elif self._satisfied():
+            self._cut_short = "finished"
         return self._cut_short is not None
+
+    def settle_for(self, gap: float) -> None:
+        """Stop at the first check after a proof, or after the gap has come down to `gap`."""
+        self._enough = gap
+
+    def _satisfied(self) -> bool:
+        if self._enough is not None and (
+            self.proved
+            or (self.best is not None and relative_gap(self.value, self.bound) <= self._enough)
+        ):
+            return True
+        return self._whole is not None and self._whole._satisfied()
 
     def check(self) -> None:
         """End the backend here if it should stop. Call it several times a second."""
@@ -134,6 +150,7 @@ class Run:
 
         deadline = min(self._deadline, self._clock.seconds + seconds)
         part = Run(graph, self.seed, self._clock, deadline, relay)
+        part._whole, part._methods = self, self._methods
         try:
             yield part
         except Stopped:

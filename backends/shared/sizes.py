@@ -1,0 +1,16 @@
+"""Refuse a graph that an outside solver would have to hold entry by entry."""
+
+from cgbg.graph import FactorGraph
+from cgbg.solving import TooLargeError
+
+
+def count_entries(graph: FactorGraph) -> int:
+    return int(graph.sizes.sum()) + sum(batch.tables.size for batch in graph.batches)
+
+
+def require_entries(graph: FactorGraph, backend: str, most: int) -> None:
+    if (entries := count_entries(graph)) > most:
+        raise TooLargeError(
+            f"{backend} would have to model {entries:,} values and table entries, over its "
+            f"max_entries of {most:,}. Raise that, or use 'auto'."
+        )

@@ -1,0 +1,38 @@
+"""toulbar2, the cost function network solver."""
+
+from dataclasses import dataclass
+
+from cgbg.graph import FactorGraph
+from cgbg.solving import Backend, Run, StopReason, require_count
+
+from ..shared.losses import Losses
+from ..shared.sizes import require_entries
+
+
+@dataclass(frozen=True)
+class Toulbar2(Backend):
+    """toulbar2's hybrid best-first search with soft arc consistency: exact, with a bound."""
+
+    name = "toulbar2"
+    exact = True
+    requires = ("pytoulbar2",)
+    extra = "toulbar2"
+
+    vac: bool = False  # virtual arc consistency before the search
+    backtracks: int | None = None
+    max_entries: int = 20_000_000
+
+    def __post_init__(self) -> None:
+        require_count("max_entries", self.max_entries)
+        if self.backtracks is not None:
+            require_count("backtracks", self.backtracks)
+
+    def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
+        from .process import search
+
+        require_entries(graph, self.name, self.max_entries)
+        losses = Losses(graph)
+        completed = losses.refine(
+            run, lambda cap: search(graph, losses, cap, run, self.vac, self.backtracks)
+        )
+        return None if completed else "iteration_limit"

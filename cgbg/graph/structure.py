@@ -1,0 +1,41 @@
+"""The connected components of a graph, and the graph over some of its variables."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cgbg.checks import Ints
+from cgbg.graph.factor_graph import FactorGraph
+
+
+def component_ids(graph: FactorGraph) -> Ints:
+    """Number each variable's connected component, from 0."""
+    root = np.arange(len(graph.sizes))
+    pairs = [(b.scopes[:, 0], column) for b in graph.batches for column in b.scopes.T[1:]]
+    left, right = (np.concatenate([root[:0], *(pair[side] for pair in pairs)]) for side in (0, 1))
+    while len(left):
+        # Hang each root under its lowest neighbour, then point everything at its new root.
+        np.minimum.at(root, np.maximum(left, right), np.minimum(left, right))
+        while not np.array_equal(root, above := root[root]):
+            root = above
+        left, right = root[left], root[right]
+        left, right = left[left != right], right[left != right]
+    return np.unique(root, return_inverse=True)[1].astype(np.int64)
+
+
+def subgraph(
+    graph: FactorGraph, kept: NDArray[np.bool_], constant: float | None = None
+) -> FactorGraph:
+    """The `kept` variables, renumbered, with the factors wholly among them.
+
+    The graph's constants stay, unless `constant` is given to replace them.
+    """
+    index = np.cumsum(kept) - 1
+    batches = [] if constant is None else [(np.zeros((1, 0), np.int64), np.array([constant]))]
+    for batch in graph.batches:
+        if batch.shape or constant is None:
+            inside = kept[batch.scopes].all(axis=1)
+            batches.append((index[batch.scopes[inside]], batch.tables[inside]))
+    groups = None if graph.group_ids is None else graph.group_ids[kept]
+    return FactorGraph.from_arrays(
+        graph.sizes[kept], batches, sense=graph.sense, group_ids=groups, copy=False
+    )

@@ -1,0 +1,125 @@
+import itertools
+
+import cgbg_backends.auto
+import numpy as np
+import pytest
+from cgbg_backends.auto import closing
+from hypothesis import given
+from hypothesis import strategies as st
+from strategies import assert_truthful, graphs, optimum, tangled_graph
+
+import cgbg
+from cgbg import FactorGraph
+from cgbg.graph import component_ids
+
+
+class AsIfLarge(cgbg.Backend):
+    """auto without its first elimination, so that tiny graphs reach the later steps."""
+
+    def solve(self, graph, run):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(cgbg_backends.auto, "SMALL_GRAPH", 0)
+            return cgbg_backends.auto.Auto().solve(graph, run)
+
+
+def stop_at_report(count):
+    reports = itertools.count()
+
+    def report(progress):
+        if next(reports) == count and progress.fraction != 1:
+            raise KeyboardInterrupt
+
+    return report
+
+
+@pytest.mark.parametrize("backend", ["auto", "trws", AsIfLarge()])
+@given(graph=graphs(most_variables=7), reports=st.integers(0, 6))
+def test_no_claim_is_false_wherever_the_run_is_stopped(backend, graph, reports):
+    result, best = cgbg.solve(graph, backend, progress=stop_at_report(reports)), optimum(graph)
+    assert_truthful(graph, result, best)
+    sign = 1 if graph.sense == "max" else -1
+    bounds = [point.bound for point in result.trace if point.bound is not None]
+    assert best is None or all(sign * (bound - best) >= 0 for bound in bounds)
+
+
+@pytest.mark.parametrize("without", [[], ["close_regions"], ["close_regions", "solve_if_cheap"]])
+@pytest.mark.parametrize("seed", range(20))
+def test_each_closing_step_proves_the_optimum(seed, without, monkeypatch):
+    for step in without:
+        monkeypatch.setattr(closing, step, lambda *_: None)
+    graph = tangled_graph(seed, variables=16, factors=60)
+    result, exact = cgbg.solve(graph, AsIfLarge()), cgbg.solve(graph, "ndp")
+    assert_truthful(graph, result, exact.value)
+    assert result.status == exact.status
+
+
+def test_cpsat_closes_the_gap_without_toulbar2(monkeypatch):
+    for step in ("close_regions", "solve_if_cheap", "_has_toulbar2"):
+        monkeypatch.setattr(closing, step, lambda *_: None)
+    graph = clique(9, seed=0)
+    result = cgbg.solve(graph, AsIfLarge())
+    assert (result.status, result.methods[-1]) == ("optimal", "cpsat")
+    assert result.value == cgbg.solve(graph, "ndp").value
+
+
+def clique(size, seed):
+    pairs = np.transpose(np.triu_indices(size, 1))
+    tables = np.random.default_rng(seed).normal(size=(len(pairs), 3, 3))
+    return FactorGraph.from_arrays([3] * size, [(pairs, tables)])
+
+
+def side_by_side(*parts):
+    starts = np.cumsum([0, *(len(part.sizes) for part in parts)])
+    batches = [
+        (s + start, t) for part, start in zip(parts, starts, strict=False) for s, t in part.batches
+    ]
+    return FactorGraph.from_arrays(np.concatenate([part.sizes for part in parts]), batches)
+
+
+def test_cheap_components_are_eliminated_beside_a_hard_one():
+    constant = FactorGraph({}, [((), 2.5)])
+    parts = [clique(6, 0), clique(19, 1), constant, clique(7, 2)]
+    graph = side_by_side(*parts)
+    assert np.bincount(component_ids(graph)).tolist() == [6, 19, 7]
+    result = cgbg.solve(graph, time_limit=60)
+    assert (result.status, result.methods[0]) == ("optimal", "ndp")
+    assert result.value == pytest.approx(
+        sum(cgbg.solve(part, time_limit=60).value for part in parts)
+    )
+
+
+def test_many_loose_components_in_a_large_graph_are_proved():
+    parts = [clique(7, seed) for seed in range(150)]
+    result = cgbg.solve(side_by_side(*parts))
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(sum(cgbg.solve(part, "ndp").value for part in parts))
+
+
+def test_gap_stops_the_run():
+    result = cgbg.solve(cgbg.random_game(200, 3, 3, scope=3).compile(), gap=0.1)
+    assert (result.status, result.stop_reason) == ("feasible", "finished")
+    assert 0.01 < result.gap <= 0.1
+
+
+@pytest.mark.parametrize(
+    "game",
+    [
+        lambda: cgbg.random_game(10, types=10),
+        lambda: cgbg.random_game(100, scope=3),
+        lambda: cgbg.firefighting_game(1000, observed=2),
+    ],
+)
+def test_never_worse_than_maxplus_and_always_bounded(game):
+    graph = game().compile()
+    result = cgbg.solve(graph)
+    assert result.bound >= result.value >= cgbg.solve(graph, "maxplus").value
+
+
+@pytest.mark.parametrize("name", ["random-n100", "random-n725"])
+def test_reference_games_are_proved(name, data, expected):
+    (entry,) = (e for e in expected["games"] if e["file"] == f"games/{name}.json.gz")
+    game = cgbg.load(data / entry["file"])
+    result = cgbg.solve(game.compile())
+    assert result.status == "optimal"
+    low, high = (entry.get("optimum") or entry[key] for key in ("best_known", "best_bound"))
+    assert low - 1e-6 <= game.value(game.policy(result)) <= high + 1e-6
