@@ -18,7 +18,7 @@ def test_parameters_cannot_make_a_claim_false(parameters):
 
 def test_parameters_reach_the_solver():
     result = cgbg.solve(GRAPH, "cpsat", parameters={"max_time_in_seconds": 0})
-    assert (result.status, result.stop_reason) == ("unknown", "time_limit")
+    assert (result.status, result.stop_reason) == ("feasible", "time_limit")
 
 
 def test_initial_becomes_a_complete_hint(capfd):

@@ -33,6 +33,10 @@ _POLL_SECONDS = 0.02
 def optimise(graph: FactorGraph, run: Run, parameters: Mapping[str, object]) -> StopReason | None:
     settings = _as_text({"random_seed": run.seed % 2**31, **_DEFAULTS, **parameters})
     losses = Losses(graph)
+    if run.best is None:
+        # On a large graph, CP-SAT's first answer waits for its first LP, which can take minutes.
+        run.check()
+        run.offer([0] * len(graph.sizes))
     completed = losses.refine(
         run, lambda cap: _search(encode(graph, losses, cap, run), losses, settings, run)
     )

@@ -1,7 +1,7 @@
 """The commands info and backends."""
 
 from cgbg.cli import arguments
-from cgbg.cli.output import print_json
+from cgbg.cli.output import print_json, say
 from cgbg.display import Table
 from cgbg.errors import BackendError
 from cgbg.games import Game
@@ -15,7 +15,7 @@ def info(
 ) -> None:
     """Describe a file: its size and, for a game, the size of each compilation."""
     model = arguments.read(file, encoding, limit)
-    print(_game_table(model).text() if isinstance(model, Game) else model)
+    say(_game_table(model).text() if isinstance(model, Game) else model)
 
 
 def _game_table(game: Game) -> Table:
@@ -42,7 +42,7 @@ def backends(as_json: arguments.AsJson = False) -> None:
         rows.append((entry["name"], entry.get("error") or entry["summary"]))
         if isinstance(options := entry.get("options"), dict) and options:
             rows.append(("", "  " + " ".join(f"{key}={value}" for key, value in options.items())))
-    print(Table(("backend", "method and options"), rows).text())
+    say(Table(("backend", "method and options"), rows).text())
 
 
 def _describe(name: str) -> dict[str, object]:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cgbg.cli.arguments import Seed
-from cgbg.cli.output import working
+from cgbg.cli.output import working, say
 from cgbg.display import printable
 from cgbg.formats import save
 from cgbg.games import Game, firefighting_game, random_game
@@ -57,4 +57,4 @@ def firefighting(
 def _write(game: Game, output: Path) -> None:
     with working(f"Writing {output}"):
         save(game, output)
-    print(f"Wrote {game!r} to {printable(output)}")
+    say(f"Wrote {game!r} to {printable(output)}")

@@ -1,6 +1,7 @@
 """What commands print, and how they exit."""
 
 import json
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,8 +15,16 @@ def tell(message: str) -> None:
     print(f"cgbg: {printable(message)}", file=sys.stderr)
 
 
+def say(content: object) -> None:
+    """Print. A reader that has left, such as `head`, must not change the exit status."""
+    try:
+        print(content, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def print_json(content: object) -> None:
-    print(json.dumps(content, allow_nan=False, default=str))
+    say(json.dumps(content, allow_nan=False, default=str))
 
 
 @contextmanager

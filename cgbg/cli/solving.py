@@ -6,7 +6,7 @@ import typer
 
 import cgbg
 from cgbg.cli import arguments
-from cgbg.cli.output import CONTRADICTION, NO_ANSWER, print_json
+from cgbg.cli.output import CONTRADICTION, NO_ANSWER, print_json, say
 from cgbg.display import Table
 from cgbg.errors import OptionError, brief
 from cgbg.games import Game
@@ -39,9 +39,9 @@ def solve(
     if as_json:
         print_json(_plain(result, model))
     else:
-        print(result)
+        say(result)
         if result.assignment is not None:
-            print(f"\n{_answer_table(result, model).text()}")
+            say(f"\n{_answer_table(result, model).text()}")
     if result.status == "unknown":
         raise typer.Exit(NO_ANSWER)
 
@@ -82,7 +82,7 @@ def compare(
         ]
         print_json({"consistent": report.consistent, "results": rows})
     else:
-        print(report)
+        say(report)
     if not report.consistent:
         raise typer.Exit(CONTRADICTION)
     if all(result.status == "unknown" for result in report.results.values()):
