@@ -13,7 +13,7 @@ if TYPE_CHECKING:
         OptionError,
         TooLargeError,
     )
-    from cgbg.formats import Limits, load, save
+    from cgbg.formats import Limits, from_pgmpy, load, save, to_networkx, to_pgmpy
     from cgbg.games import (
         Agent,
         Component,
@@ -59,10 +59,13 @@ __all__ = [
     "available_backends",
     "compare",
     "firefighting_game",
+    "from_pgmpy",
     "load",
     "random_game",
     "save",
     "solve",
+    "to_networkx",
+    "to_pgmpy",
     "two_agent_firefighting",
 ]
 

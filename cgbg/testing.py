@@ -57,7 +57,10 @@ def enumerate_optimum(graph: FactorGraph) -> float | None:
         [np.zeros((len(choices), 0)), *(b.entries_at(assignments) for b in graph.batches)]
     )
     best = (max if graph.sense == "max" else min)(map(math.fsum, terms.tolist()))
-    return best if math.isfinite(best) else None
+    cut = graph.cutoff is not None and (
+        best <= graph.cutoff if graph.sense == "max" else best >= graph.cutoff
+    )
+    return best if math.isfinite(best) and not cut else None
 
 
 def _require(condition: bool, complaint: str) -> None:
@@ -76,12 +79,12 @@ def check_result(graph: FactorGraph, result: Result, exact: bool = False) -> Non
         return  # `solve` itself keeps a forbidden answer out of the result
     _require(result.status != "infeasible", f"claims infeasible, but the optimum is {optimum!r}")
     if result.bound is not None:
-        slack = Tolerance(graph.maximising()).around(sign * optimum)
+        slack = Tolerance(graph._for_backends()).around(sign * optimum)
         _require(
             sign * (result.bound - optimum) >= -slack,
             f"claims the bound {result.bound!r} ({result.status}), but the optimum is {optimum!r}",
         )
-    if not any(np.isinf(batch.tables).any() for batch in graph.batches):
+    if graph.cutoff is None and not any(np.isinf(batch.tables).any() for batch in graph.batches):
         finished = result.stop_reason in ("finished", "iteration_limit")
         _require(result.assignment is not None or not finished, "finished without an answer")
 

@@ -124,3 +124,28 @@ def test_names_stay_text_in_the_terminal(cli, tmp_path):
     content = {"format": "cgbg-game", "version": 1, "agents": agents, "components": []}
     (tmp_path / "g.json").write_text(json.dumps(content))
     assert "[red]\\x1b[2J  <b> -> [/]" in cli("solve", tmp_path / "g.json").out
+
+
+def test_a_saved_result_is_a_warm_start_for_any_compilation(cli, example, tmp_path):
+    saved = tmp_path / "result.json"
+    printed = cli("solve", example, "--output", saved, "--json").json()
+    assert json.loads(saved.read_text()).items() >= printed.items()
+    run = cli(
+        "solve", example, "--formulation", "ai", "--initial", saved, "--time-limit", 0, "--json"
+    )
+    assert run.json()["policy"] == printed["policy"]
+    assert "holds no result" in cli("solve", example, "--initial", example).err
+    assert "holds a Result" in cli("solve", saved).err
+
+
+def test_output_cannot_replace_the_model(cli, example, tmp_path):
+    (path := tmp_path / "g.json").write_text(example.read_text())
+    assert cli("solve", path, "--output", path).status == 2
+    assert path.read_text() == example.read_text()
+
+
+@pytest.mark.parametrize("name", ["g.npz", "g.uai", "g.LG.gz", "g.wcsp"])
+def test_convert_then_solve(cli, example, tmp_path, name):
+    run = cli("convert", example, tmp_path / name)
+    assert (run.status, "loses the game" in run.err) == (0, name != "g.npz")
+    assert cli("solve", tmp_path / name, "--json").json()["value"] == pytest.approx(3.1)

@@ -119,3 +119,17 @@ def test_bad_assignment_is_named(assignment, message):
 def test_huge_domain_is_refused():
     with pytest.raises(TooLargeError, match="'x'"):
         FactorGraph({"x": 10**30})
+
+
+@given(graphs(most_variables=5))
+def test_fixing_keeps_the_value_of_every_assignment_that_agrees(graph):
+    held = {name: graph.domains[i][-1] for i, name in enumerate(graph.variables) if i % 2 == 0}
+    fixed = graph.fix(held)
+    for assignment in map(fixed.assignment, np.ndindex(*fixed.sizes)):
+        assert assignment.items() >= held.items()
+        assert fixed.value(assignment) == graph.value(assignment)
+
+
+def test_fixing_an_unknown_value_is_named():
+    with pytest.raises(ModelError, match="Did you mean 'off'"):
+        FactorGraph(XY).fix({"y": "of"})

@@ -8,9 +8,14 @@ from typing import Annotated, Any
 
 import typer
 
-from cgbg.cli.output import working
+from cgbg.cli.output import tell, working
 from cgbg.errors import OptionError, brief, suggest
 from cgbg.formats import Limits, load
+from cgbg.formats.dispatch import checked_destination
+from cgbg.formats.evidence import sibling_of
+from cgbg.formats.files import format_suffix
+from cgbg.games import Game
+from cgbg.graph import FactorGraph
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A game or a factor graph.")]
 Formulation = Annotated[
@@ -21,6 +26,10 @@ TimeLimit = Annotated[
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of every random choice.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Evidence = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A UAI evidence file: variables to fix.")
+]
+Initial = Annotated[Path | None, typer.Option(metavar="FILE", help="A saved result to start from.")]
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The file's code page, such as cp1251.")
 ]
@@ -68,6 +77,31 @@ def limits_from(pairs: list[str] | None) -> Limits:
     return Limits(**given)
 
 
-def read(path: Path, encoding: str | None, limit: list[str] | None) -> Any:
+def read(
+    path: Path, encoding: str | None, limit: list[str] | None, evidence: Path | None = None
+) -> Any:
     with working(f"Reading {path}"):
-        return load(path, encoding=encoding, limits=limits_from(limit))
+        model = load(path, evidence=evidence, encoding=encoding, limits=limits_from(limit))
+    if evidence is None and format_suffix(path) in (".uai", ".lg") and (unused := sibling_of(path)):
+        tell(f"note: the evidence in {unused} is not applied. To apply it, use --evidence.")
+    return model
+
+
+def require_output(kind: type, output: Path | None, model: Path) -> None:
+    """Refuse an unusable --output before the work, so that the work is not lost."""
+    if output is not None and checked_destination(kind, output).resolve() == model.resolve():
+        raise OptionError(f"--output would overwrite the model, {model}. Name another file.")
+
+
+def graph_of(model: Any, formulation: Any) -> FactorGraph:
+    if isinstance(model, Game):
+        return model.compile("ati" if formulation is None else formulation)
+    if not isinstance(model, FactorGraph):
+        raise OptionError(
+            f"The file holds a {type(model).__name__}. Give a game or a factor graph."
+        )
+    if formulation is not None:
+        raise OptionError(
+            "--formulation compiles a game, and this is a factor graph. Leave it out."
+        )
+    return model

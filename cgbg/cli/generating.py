@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from cgbg.cli.arguments import Seed
-from cgbg.cli.output import working, say
+from cgbg.cli.output import say, working
 from cgbg.display import printable
 from cgbg.formats import save
+from cgbg.formats.dispatch import checked_destination
 from cgbg.games import Game, firefighting_game, random_game
 
 app = typer.Typer(
@@ -30,6 +31,7 @@ def random(
     seed: Seed = 0,
 ) -> None:
     """A connected game with random payoffs and probabilities."""
+    checked_destination(Game, output)
     with working("Generating"):
         game = random_game(agents, types, actions, scope, seed)
     _write(game, output)
@@ -47,6 +49,7 @@ def firefighting(
     seed: Seed = 0,
 ) -> None:
     """Generalized fire fighting in the plane."""
+    checked_destination(Game, output)
     with working("Generating"):
         game = firefighting_game(
             agents, actions, observed, scope, seed, density=density, levels=levels

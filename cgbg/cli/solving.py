@@ -1,5 +1,6 @@
 """The commands solve and compare."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -9,10 +10,11 @@ from cgbg.cli import arguments
 from cgbg.cli.output import CONTRADICTION, NO_ANSWER, print_json, say
 from cgbg.display import Table
 from cgbg.errors import OptionError, brief
-from cgbg.games import Game
+from cgbg.formats import result_json
+from cgbg.formats.files import writing
+from cgbg.games import Game, Policy
 from cgbg.graph import FactorGraph
 from cgbg.solving import Result, registry
-from cgbg.solving.comparison import FIGURES
 
 _VARIABLES_SHOWN = 40
 
@@ -26,6 +28,11 @@ def solve(
     option: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the backend.")
     ] = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the result, as .json.")
+    ] = None,
+    evidence: arguments.Evidence = None,
+    initial: arguments.Initial = None,
     encoding: arguments.Encoding = None,
     limit: arguments.Limit = None,
     as_json: arguments.AsJson = False,
@@ -33,15 +40,22 @@ def solve(
     """Find the best policy of a game, or the best assignment of a graph."""
     options = arguments.key_values(option, "--option")
     registry.resolve(backend, options)  # a misspelling should not wait for a large file
-    model = arguments.read(file, encoding, limit)
-    graph = _graph_of(model, formulation)
-    result = cgbg.solve(graph, backend, time_limit=time_limit, seed=seed, progress=True, **options)
+    arguments.require_output(Result, output, file)
+    model = arguments.read(file, encoding, limit, evidence)
+    graph = arguments.graph_of(model, formulation)
+    start = _warm_start(initial, model, formulation)
+    result = cgbg.solve(
+        graph, backend, time_limit=time_limit, seed=seed, initial=start, progress=True, **options
+    )
     if as_json:
         print_json(_plain(result, model))
     else:
         say(result)
         if result.assignment is not None:
             say(f"\n{_answer_table(result, model).text()}")
+    if output is not None:
+        with writing(output) as stream:
+            result_json.write(result, stream, _policy(result, model))
     if result.status == "unknown":
         raise typer.Exit(NO_ANSWER)
 
@@ -59,6 +73,8 @@ def compare(
         list[str] | None,
         typer.Option(metavar="BACKEND.KEY=VALUE", help="An option of one backend."),
     ] = None,
+    evidence: arguments.Evidence = None,
+    initial: arguments.Initial = None,
     encoding: arguments.Encoding = None,
     limit: arguments.Limit = None,
     as_json: arguments.AsJson = False,
@@ -68,10 +84,17 @@ def compare(
     for key, own in options.items():
         if not isinstance(own, dict):
             raise OptionError(f"--option {brief(key)} names no backend. Write BACKEND.KEY=VALUE.")
-    model = arguments.read(file, encoding, limit)
-    graph = _graph_of(model, formulation)
+    model = arguments.read(file, encoding, limit, evidence)
+    graph = arguments.graph_of(model, formulation)
+    start = _warm_start(initial, model, formulation)
     report = cgbg.compare(
-        graph, backend or None, time_limit=time_limit, seed=seed, progress=True, options=options
+        graph,
+        backend or None,
+        time_limit=time_limit,
+        seed=seed,
+        initial=start,
+        progress=True,
+        options=options,
     )
     if as_json:
         rows = [
@@ -89,26 +112,26 @@ def compare(
         raise typer.Exit(NO_ANSWER)
 
 
-def _graph_of(model: Any, formulation: Any) -> FactorGraph:
-    if isinstance(model, Game):
-        return model.compile("ati" if formulation is None else formulation)
-    if not isinstance(model, FactorGraph):
-        raise OptionError(
-            f"The file holds a {type(model).__name__}. Give a game or a factor graph."
-        )
-    if formulation is not None:
-        raise OptionError(
-            "--formulation compiles a game, and this is a factor graph. Leave it out."
-        )
-    return model
+def _warm_start(path: Path | None, model: Game | FactorGraph, formulation: Any) -> Any:
+    if path is None:
+        return None
+    if not isinstance(result := cgbg.load(path), Result):
+        raise OptionError(f"{path} holds no result. Write one with `cgbg solve --output`.")
+    if result.assignment is None or not isinstance(model, Game):
+        return result
+    return model.assignment(model.policy(result), formulation or "ati")  # from any compilation
+
+
+def _policy(result: Result, model: Game | FactorGraph) -> Policy | None:
+    return (
+        model.policy(result) if isinstance(model, Game) and result.assignment is not None else None
+    )
 
 
 def _plain(result: Result, model: Game | FactorGraph) -> dict[str, object]:
-    plain = {"backend": result.backend, **{key: getattr(result, key) for key in FIGURES}}
     if isinstance(model, Game):
-        return plain | {"policy": None if result.assignment is None else model.policy(result)}
-    chosen = result.assignment
-    return plain | {"assignment": chosen and {str(name): label for name, label in chosen.items()}}
+        return result_json.figures(result) | {"policy": _policy(result, model)}
+    return result_json.figures(result) | {"assignment": result_json.plain_assignment(result)}
 
 
 def _answer_table(result: Result, model: Game | FactorGraph) -> Table:

@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from cgbg.errors import FormatError, FormatWarning, OptionError, brief
+from cgbg.errors import FormatError, FormatWarning, ModelError, OptionError, TooLargeError, brief
 from cgbg.formats.limits import Limits
 
 _READERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -37,12 +37,37 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CHUNK = 2**22
-_HELD_ON_TRUST = 2**26
+_HELD_ON_TRUST = 2**27
 
 
 def format_suffix(path: Path) -> str:
-    """The lower-case suffix that names the format, under any compression suffix."""
-    return (Path(path.stem) if path.suffix.lower() in _WRITERS else path).suffix.lower()
+    """The lower-case suffix that names the format, under compression or an editor's .txt."""
+    while path.suffix.lower() in (*_WRITERS, ".txt"):
+        path = Path(path.stem)
+    return path.suffix.lower()
+
+
+def is_compressed(path: Path) -> bool:
+    return path.suffix.lower() in _WRITERS
+
+
+def warn(path: object, message: str) -> None:
+    warnings.warn(f"{path}: {message}", FormatWarning, stacklevel=3)
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Name the file in every error of the block."""
+    try:
+        yield
+    except OSError as error:
+        raise FormatError(
+            f"Cannot read {path}: {error.strerror or error}. Check the path."
+        ) from None
+    except TooLargeError as error:
+        raise TooLargeError(f"{path}: {error}") from None
+    except (FormatError, ModelError) as error:
+        raise FormatError(f"{path}: {error}") from None
 
 
 @dataclass(frozen=True)
@@ -54,7 +79,7 @@ class Source:
     encoding: str | None = None
 
     def warn(self, message: str) -> None:
-        warnings.warn(f"{self.path}: {message}", FormatWarning, stacklevel=2)
+        warn(self.path, message)
 
     def utf8(self) -> bytes:
         """The text, decompressed and recoded to UTF-8 without a byte-order mark."""
@@ -89,17 +114,18 @@ class Source:
                 return file.read(size) if size else b"".join(self._chunks(file))  # a pipe has none
             try:
                 with opener(file) as stream:
-                    return self._decompressed(stream, file.seekable())
+                    return self._decompressed(stream, os.fstat(file.fileno()).st_size)
             except (EOFError, OSError, lzma.LZMAError, zlib.error) as error:
                 raise FormatError(
                     f"the compressed data is cut short or damaged ({error}). Copy the file again."
                 ) from None
 
-    def _decompressed(self, stream: IO[bytes], rereadable: bool) -> bytes:
+    def _decompressed(self, stream: IO[bytes], compressed: int) -> bytes:
         """Past a modest size, only count, so that a file over the limit takes no memory."""
-        held, size = [], 0
+        held, size, rereadable = [], 0, compressed > 0  # a pipe has no size
         for chunk in self._chunks(stream):
             size += len(chunk)
+            self.require_expansion(compressed or size, size)
             if size <= _HELD_ON_TRUST or not rereadable:
                 held.append(chunk)
         if size <= _HELD_ON_TRUST or not rereadable:
@@ -114,18 +140,35 @@ class Source:
             self._require_size(size := size + len(chunk))
             yield chunk
 
+    def require_expansion(self, compressed: int, size: int) -> None:
+        self._require_size(size)
+        if size > max(_HELD_ON_TRUST, compressed * self.limits.max_ratio):
+            raise self.limits.refusal(
+                "max_ratio", f"{compressed:,} bytes expand to {size:,} or more"
+            )
+
     def _require_size(self, size: int) -> None:
         if size > self.limits.max_bytes:
             raise self.limits.refusal("max_bytes", f"the file holds at least {size:,} bytes")
+
+
+def writable_target(path: Path) -> Path:
+    """The file that `path` stands for: a link is written through, not over."""
+    target = Path(os.path.realpath(path))
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise FormatError(f"{path} is not a regular file. Give the name of a file to write.")
+    if not os.access(target.parent, os.W_OK) or not os.path.isdir(target.parent):
+        raise FormatError(
+            f"Cannot write {path}: its folder is missing or read-only. Choose another."
+        )
+    return target
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[IO[bytes]]:
     """Yield a stream, compressed as the suffix says, that replaces `path` once it is complete."""
     try:
-        target = Path(os.path.realpath(path))  # write through a link, not over it
-        if target.exists() and not target.is_file():
-            raise FormatError(f"{path} is not a regular file. Give the name of a file to write.")
+        target = writable_target(path)
         temporary = target.with_name(f".cgbg-{os.urandom(6).hex()}.tmp")
         try:
             with temporary.open("xb") as file:

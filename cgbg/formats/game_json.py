@@ -1,18 +1,19 @@
 """The game file, cgbg-game."""
 
-from collections.abc import Hashable, Sequence
 from typing import IO, Any
 
 from cgbg.errors import FormatError, ModelError
 from cgbg.formats import strict_json
+from cgbg.formats.labels import plain_domain
+from cgbg.formats.limits import Limits
 from cgbg.games import Agent, Component, Game
 
 FORMAT, VERSION = "cgbg-game", 1
 
 
-def read(content: dict[str, Any]) -> Game:
+def read(content: dict[str, Any], limits: Limits) -> Game:
     strict_json.document(content, VERSION, ["agents", "components"])
-    agents = read_agents(content["agents"])
+    agents = read_agents(content["agents"], limits)
     components = []
     for number, entry in enumerate(
         strict_json.items(content["components"], "the key 'components'")
@@ -26,6 +27,7 @@ def read(content: dict[str, Any]) -> Game:
                 strict_json.table(fields["payoff"], f"{place}.payoff"),
             )
         )
+    limits.require("max_entries", sum(c.payoff.size for c in components), "table entries")
     try:
         return Game(agents, components)
     except ModelError as error:
@@ -40,15 +42,17 @@ def _looks_split(component: Component) -> bool:
     return any(table.size > 1 and (table == table.round()).all() for table in tables)
 
 
-def read_agents(entries: object) -> list[Agent]:
-    return [
-        Agent(**strict_json.record(entry, f"agents[{number}]", ["name", "types", "actions"]))
-        for number, entry in enumerate(strict_json.items(entries, "the key 'agents'"))
-    ]
-
-
-def plain_domain(labels: Sequence[Hashable]) -> int | list[Hashable]:
-    return len(labels) if isinstance(labels, range) else list(labels)
+def read_agents(entries: object, limits: Limits) -> list[Agent]:
+    agents = []
+    for number, entry in enumerate(strict_json.items(entries, "the key 'agents'")):
+        fields = strict_json.record(entry, f"agents[{number}]", ["name", "types", "actions"])
+        try:
+            agents.append(Agent(**{key: strict_json.whole(value) for key, value in fields.items()}))
+        except ModelError as error:
+            raise FormatError(f"agents[{number}]: {error}") from None
+    limits.require("max_variables", sum(len(agent.types) for agent in agents), "types")
+    limits.require("max_entries", sum(len(a.types) * len(a.actions) for a in agents), "choices")
+    return agents
 
 
 def plain_agent(agent: Agent) -> dict[str, object]:

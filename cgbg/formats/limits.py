@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from cgbg.checks import require_count
+from cgbg.checks import format_count, require_count
 from cgbg.errors import TooLargeError
 
 
@@ -11,11 +11,18 @@ class Limits:
     """A file past one of these is refused before the memory is taken."""
 
     max_bytes: int = 2**30  # after decompression
+    max_ratio: int = 500  # of expanded to compressed size; the first 128 MiB are exempt
+    max_entries: int = 2**27  # in all tables together, once expanded
+    max_variables: int = 10**7  # for a game, its types
     max_nesting: int = 100  # of JSON brackets
 
     def __post_init__(self) -> None:
         for field in fields(self):
             require_count(field.name, getattr(self, field.name))
+
+    def require(self, name: str, count: float, what: str) -> None:
+        if count > getattr(self, name):
+            raise self.refusal(name, f"the file asks for {format_count(count)} {what}")
 
     def refusal(self, name: str, problem: str) -> TooLargeError:
         return TooLargeError(

@@ -19,19 +19,18 @@ _DEPTH_CHANGE[list(b"[{")], _DEPTH_CHANGE[list(b"]}")] = 1, -1
 DECIMAL_COMMA = "Write decimals with a point, not a comma."
 
 
-def parse(source: Source) -> Any:
-    data = source.utf8()
+def parse(data: bytes, source: Source) -> Any:
     _require_shallow(data, source)
-    text = data.decode()
-    del data
     try:
-        return json.loads(text, object_pairs_hook=_distinct_keys)
+        return json.loads(data.decode(), object_pairs_hook=_distinct_keys)
     except json.JSONDecodeError as error:
         raise FormatError(f"line {error.lineno}, column {error.colno}: {_explain(error)}") from None
     except RecursionError:
         raise FormatError("the brackets are nested too deeply for any table.") from None
     except FormatError:
         raise
+    except UnicodeError:
+        raise FormatError("the text is not UTF-8. Save the file again.") from None
     except ValueError:
         raise FormatError("a number has thousands of digits. Shorten it.") from None
 
@@ -100,9 +99,7 @@ def document(
     value: dict[str, Any], version: int, required: Sequence[str], optional: Sequence[str] = ()
 ) -> dict[str, Any]:
     """Check a file's version, up to `version`, and then its top-level keys."""
-    found = value.get("version", version)
-    if isinstance(found, float) and found.is_integer():
-        found = int(found)
+    found = whole(value.get("version", version))
     if not is_integer(found) or found < 1:
         raise FormatError(
             f"the key 'version' must be a number such as {version}, not {brief(found)}."
@@ -113,6 +110,20 @@ def document(
             "Upgrade cgbg."
         )
     return record(value, "the top level", ["format", "version", *required], ["$schema", *optional])
+
+
+def whole(value: Any) -> Any:
+    """Some programs write the count 3 as 3.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def number(value: object, place: str) -> float | None:
+    """Read a finite number or null."""
+    if value is None:
+        return None
+    if not isinstance(value, int | float) or isinstance(value, bool) or not abs(value) < 1e308:
+        raise FormatError(f"{place} must be a number or null, not {brief(value)}.")
+    return float(value)
 
 
 def items(value: object, place: str) -> list[Any]:
@@ -173,7 +184,7 @@ def write(
     put(encode(header)[:-1])
     for key, entries in lists.items():
         put(f',\n "{key}": [')
-        for number, entry in enumerate(entries):
-            put(f"{',' if number else ''}\n  {encode(entry)}")
+        for index, entry in enumerate(entries):
+            put(f"{',' if index else ''}\n  {encode(entry)}")
         put("\n ]")
     put("}\n")

@@ -36,6 +36,16 @@ class FactorBatch(NamedTuple):
         shape = (len(self.tables), *(self.shape[axis] for axis in kept))
         return FactorBatch(self.scopes[:, kept], self.tables.reshape(shape))
 
+    def sliced(self, fixed: Ints) -> Iterator["FactorBatch"]:
+        """Yield the factors with each variable v taken out at `fixed[v]`, unless that is -1."""
+        values = fixed[self.scopes]
+        for rows in equal_rows(values >= 0):
+            held = values[rows[0]] >= 0
+            cell = (
+                values[rows, axis] if is_held else slice(None) for axis, is_held in enumerate(held)
+            )
+            yield FactorBatch(self.scopes[rows][:, ~held], self.tables[(rows, *cell)])
+
     def entries_at(self, indices: Ints) -> Floats:
         """Each factor's entry under the value indices [..., variables], as [..., factors]."""
         position = np.arange(len(self.tables))
@@ -43,6 +53,14 @@ class FactorBatch(NamedTuple):
             position = position * size + indices[..., column]
         entries = self.tables.reshape(-1)[position]
         return np.broadcast_to(entries, (*indices.shape[:-1], len(self.tables)))
+
+
+def equal_rows(rows: np.typing.NDArray[np.int64 | np.bool_]) -> list[Ints]:
+    """Split the row numbers of a matrix into sets of equal rows."""
+    if (rows == rows[:1]).all():
+        return [np.arange(len(rows))] if len(rows) else []
+    order = np.lexsort(rows.T[::-1])
+    return np.split(order, np.flatnonzero((rows[order[1:]] != rows[order[:-1]]).any(axis=1)) + 1)
 
 
 def merge_by_shape(batches: Iterable[FactorBatch]) -> tuple[FactorBatch, ...]:

@@ -12,8 +12,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cgbg.checks import Floats, Ints, as_domain, as_list, frozen, require_distinct
-from cgbg.display import Table, Tabular
+from cgbg.checks import Floats, Ints, as_domain, as_list, frozen, is_number, require_distinct
+from cgbg.display import Table, Tabular, format_number
 from cgbg.errors import ModelError, brief, suggest
 from cgbg.graph import building
 from cgbg.graph.batch import FactorBatch, check_total, merge_by_shape
@@ -29,7 +29,8 @@ class FactorGraph(Tabular):
     `variables` maps each name to a count or a list of labels. Each factor is a pair of a scope
     and a table with one axis for each variable of the scope. An infinity on the bad side of
     `sense` forbids a tuple. `groups` lists variables that belong together: a hint about
-    structure that changes no value. A variable in no group forms one of its own.
+    structure that changes no value. A variable in no group forms one of its own. With a
+    `cutoff`, an assignment whose total is not strictly better than it is forbidden too.
 
     >>> table = [[1, 4], [2, 0], [3, 5]]
     >>> graph = FactorGraph({"x": 3, "y": ["on", "off"]}, [(("x", "y"), table)], sense="min")
@@ -43,6 +44,7 @@ class FactorGraph(Tabular):
     batches: tuple[FactorBatch, ...]  # the factors, one batch a table shape
     sense: Sense
     group_ids: Ints | None  # each variable's group, numbered from 0
+    cutoff: float | None
 
     def __init__(
         self,
@@ -50,6 +52,8 @@ class FactorGraph(Tabular):
         factors: Iterable[tuple[Sequence[Hashable], ArrayLike]] = (),
         sense: Sense = "max",
         groups: Iterable[Iterable[Hashable]] | None = None,
+        *,
+        cutoff: float | None = None,
     ) -> None:
         if not isinstance(variables, Mapping):
             raise ModelError(
@@ -61,7 +65,9 @@ class FactorGraph(Tabular):
         sizes = [len(domain) for domain in domains]
         batches = building.batches_from_factors(factors, position, sizes)
         group_ids = None if groups is None else building.ids_from_groups(groups, position)
-        self._assemble(names, tuple(domains), np.array(sizes, np.int64), batches, sense, group_ids)
+        self._assemble(
+            names, tuple(domains), np.array(sizes, np.int64), batches, sense, group_ids, cutoff
+        )
 
     @classmethod
     def from_arrays(
@@ -73,6 +79,7 @@ class FactorGraph(Tabular):
         names: Sequence[Hashable] | None = None,
         labels: Sequence[Sequence[Hashable]] | None = None,
         group_ids: ArrayLike | None = None,
+        cutoff: float | None = None,
         copy: bool = True,
     ) -> Self:
         """Build a large graph without a Python object for each factor.
@@ -98,6 +105,7 @@ class FactorGraph(Tabular):
             checked,
             sense,
             None if group_ids is None else building.renumbered_ids(group_ids, len(counts)),
+            cutoff,
         )
         return graph
 
@@ -109,7 +117,10 @@ class FactorGraph(Tabular):
         batches: Iterable[FactorBatch],
         sense: Sense,
         group_ids: Ints | None,
+        cutoff: float | None,
     ) -> None:
+        if cutoff is not None and not (is_number(cutoff) and abs(cutoff) < 1e308):
+            raise ModelError(f"cutoff must be a finite number or None, not {brief(cutoff)}.")
         if sense not in ("max", "min"):
             raise ModelError(f"Unknown sense {brief(sense)}. {suggest(sense, ('max', 'min'))}")
         merged = merge_by_shape(batches)
@@ -123,6 +134,7 @@ class FactorGraph(Tabular):
                 "batches": merged,
                 "sense": sense,
                 "group_ids": group_ids,
+                "cutoff": None if cutoff is None else float(cutoff),
             }
         )
 
@@ -159,7 +171,11 @@ class FactorGraph(Tabular):
         """Add up the factors, with a single rounding. A forbidden assignment is infinite."""
         indices = self.indices(assignment)
         terms = (part.entries_at(indices).data for batch in self.batches for part in batch.parts())
-        return math.fsum(chain.from_iterable(terms))
+        total = math.fsum(chain.from_iterable(terms))
+        if self.cutoff is None:
+            return total
+        sign = 1.0 if self.sense == "max" else -1.0
+        return total if sign * total > sign * self.cutoff else -sign * math.inf
 
     def indices(self, assignment: Assignment) -> Ints:
         """Return the index of each variable's value, in variable order."""
@@ -183,13 +199,38 @@ class FactorGraph(Tabular):
         chosen = zip(self.variables, self.domains, self.indices(indices).tolist(), strict=True)
         return {name: domain[index] for name, domain, index in chosen}
 
-    def maximising(self) -> Self:
-        """Return the same problem with sense "max": a "min" graph has its tables negated."""
-        if self.sense == "max":
+    def fix(self, values: Mapping[Any, Any]) -> FactorGraph:
+        """Return the graph with some variables held at these labels, as evidence does.
+
+        A fixed variable keeps its name and that one label, and leaves every factor.
+        """
+        if not isinstance(values, Mapping):
+            raise ModelError(f"Give the values to fix as variable -> label, not {brief(values)}.")
+        fixed, domains = np.full(len(self.sizes), -1), list(self.domains)
+        for index in building.positions_of(list(values), self._position, "The values to fix"):
+            name = self.variables[index]
+            fixed[index] = building.label_index(values[name], domains[index], name)
+            domains[index] = (domains[index][fixed[index]],)
+        return FactorGraph.from_arrays(
+            np.where(fixed < 0, self.sizes, 1),
+            [part for batch in self.batches for part in batch.sliced(fixed)],
+            sense=self.sense,
+            names=self.variables,
+            labels=domains,
+            group_ids=self.group_ids,
+            cutoff=self.cutoff,
+            copy=False,
+        )
+
+    def _for_backends(self) -> Self:
+        """The problem as a maximisation, and without the cutoff, which `solve` applies."""
+        if self.sense == "max" and self.cutoff is None:
             return self
         graph = copying.copy(self)
-        negated = tuple(FactorBatch(scopes, -tables) for scopes, tables in self.batches)
-        graph.__setstate__({"batches": negated, "sense": "max"})
+        batches = self.batches
+        if self.sense == "min":
+            batches = tuple(FactorBatch(scopes, -tables) for scopes, tables in batches)
+        graph.__setstate__({"batches": batches, "sense": "max", "cutoff": None})
         return graph
 
     @cached_property
@@ -213,4 +254,6 @@ class FactorGraph(Tabular):
             "groups": 0 if self.group_ids is None else int(self.group_ids.max(initial=-1)) + 1,
         }
         rows = [(name, f"{count:,}") for name, count in facts.items()]
+        if self.cutoff is not None:
+            rows.append(("cutoff", format_number(self.cutoff)))
         return Table(("factor graph", ""), [("sense", self.sense), *rows])

@@ -144,7 +144,7 @@ def _line_up(
 
 
 def _contradictions(graph: FactorGraph, results: Mapping[str, Result]) -> Iterator[str]:
-    tolerance = Tolerance(graph.maximising())
+    tolerance = Tolerance(graph._for_backends())
     sign = 1.0 if graph.sense == "max" else -1.0
     for (finder, found), (prover, proof) in itertools.permutations(results.items(), 2):
         if found.value is None:

@@ -7,8 +7,9 @@ from contextlib import contextmanager
 
 from cgbg.display import format_number, printable
 from cgbg.errors import OptionError, brief
+from cgbg.graph import FactorGraph
 from cgbg.solving.clock import Clock
-from cgbg.solving.result import Progress, TracePoint
+from cgbg.solving.result import Progress, Status, TracePoint
 from cgbg.solving.run import Run
 
 ProgressCallback = Callable[[Progress], object]
@@ -18,14 +19,20 @@ _BAR_AFTER = 0.5
 
 
 class Monitor:
-    """Watches a run and speaks in the user's sense, which `sign` restores."""
+    """Watches a run and speaks of the user's graph: in its sense, and under its cutoff."""
 
     def __init__(
-        self, backend: str, sign: float, clock: Clock, limit: float, report: ProgressCallback | None
+        self,
+        backend: str,
+        graph: FactorGraph,
+        clock: Clock,
+        limit: float,
+        report: ProgressCallback | None,
     ) -> None:
         self.trace: list[TracePoint] = []
         self._backend = backend
-        self._sign = sign
+        self._sign = 1.0 if graph.sense == "max" else -1.0
+        self._floor = -math.inf if graph.cutoff is None else self._sign * graph.cutoff
         self._clock = clock
         self._limit = limit
         self._report = report
@@ -33,7 +40,12 @@ class Monitor:
         self._reported = -math.inf
 
     def signed(self, number: float) -> float | None:
-        return self._sign * number + 0.0 if math.isfinite(number) else None
+        return self._sign * number + 0.0 if self._floor < number < math.inf else None
+
+    def status(self, run: Run) -> Status:
+        if run.value <= self._floor:
+            return "infeasible" if run.bound <= self._floor else "unknown"
+        return "optimal" if run.proved else "feasible"
 
     def __call__(self, run: Run, last: bool = False) -> None:
         changed = (run.value, run.bound) != self._seen

@@ -10,7 +10,7 @@ from cgbg.solving import registry
 from cgbg.solving.backend import Backend
 from cgbg.solving.clock import Clock, checked_time_limit
 from cgbg.solving.monitor import Monitor, ProgressCallback, reporting
-from cgbg.solving.result import Result, Status, StopReason
+from cgbg.solving.result import Result, StopReason
 from cgbg.solving.run import Run, Stopped
 
 
@@ -43,8 +43,8 @@ def solve(
     start = initial_indices(graph, initial)
     with reporting(progress) as report:
         clock = Clock()
-        problem = graph.maximising()
-        monitor = Monitor(name, 1.0 if graph.sense == "max" else -1.0, clock, limit, report)
+        problem = graph._for_backends()
+        monitor = Monitor(name, graph, clock, limit, report)
         run = Run(problem, seed, clock, limit, monitor)
         returned = None
         with clock.catching_interrupts(), suppress(Stopped):
@@ -62,14 +62,15 @@ def solve(
                 "run.offer, and return nothing or a stop reason."
             )
         monitor(run, last=True)
+    answered = monitor.signed(run.value) is not None
     return Result(
         backend=name,
-        status=_status(run),
+        status=monitor.status(run),
         stop_reason=_stop_reason(run, clock, returned),
         value=monitor.signed(run.value),
         bound=monitor.signed(run.bound),
         sense=graph.sense,
-        assignment=None if run.best is None else graph.assignment(run.best),
+        assignment=graph.assignment(run.best) if answered and run.best is not None else None,
         trace=tuple(monitor.trace),
         methods=tuple(run._methods),
         seconds=clock.seconds,
@@ -87,17 +88,13 @@ def checked_seed(seed: int | None) -> int:
 
 
 def initial_indices(graph: FactorGraph, initial: Result | Assignment | None) -> Ints | None:
+    if isinstance(initial, str | os.PathLike):
+        raise ModelError("initial must be a result or an assignment. Read a file with cgbg.load.")
     assignment = initial.assignment if isinstance(initial, Result) else initial
     try:
         return None if assignment is None else graph.indices(assignment)
     except ModelError as error:
         raise ModelError(f"initial does not fit this graph. {error}") from None
-
-
-def _status(run: Run) -> Status:
-    if run.best is None:
-        return "infeasible" if run.proved else "unknown"
-    return "optimal" if run.proved else "feasible"
 
 
 def _stop_reason(run: Run, clock: Clock, returned: StopReason | None) -> StopReason:

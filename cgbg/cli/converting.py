@@ -1,0 +1,28 @@
+"""The command convert."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cgbg.cli import arguments
+from cgbg.cli.output import working
+from cgbg.formats import save
+
+
+def convert(
+    file: Annotated[Path, typer.Argument(metavar="IN", help="A game or a factor graph.")],
+    output: Annotated[Path, typer.Argument(metavar="OUT", help="Its suffix names the format.")],
+    formulation: Annotated[
+        str | None, typer.Option(metavar="ati|ai|ti", help="Compile a game, and write its graph.")
+    ] = None,
+    evidence: arguments.Evidence = None,
+    encoding: arguments.Encoding = None,
+    limit: arguments.Limit = None,
+) -> None:
+    """Write a model in another format: .json, .npz, .uai, .LG or .wcsp."""
+    model = arguments.read(file, encoding, limit, evidence)
+    if formulation is not None:
+        model = arguments.graph_of(model, formulation)
+    with working(f"Writing {output}"):
+        save(model, output)

@@ -1,0 +1,67 @@
+"""UAI evidence: a count and then pairs or, in the 2010 layout, a number of such records."""
+
+from collections.abc import Hashable
+from pathlib import Path
+
+import numpy as np
+
+from cgbg.formats.files import Source, is_compressed
+from cgbg.formats.tokens import Tokens
+from cgbg.graph import FactorGraph
+
+
+def read(source: Source, graph: FactorGraph) -> dict[Hashable, Hashable]:
+    """Return variable -> label. The file numbers both from 0, in the graph's order."""
+    tokens = Tokens(source, comments=True)
+    if tokens.take_integer("the count") == 0:
+        return {}
+    if tokens.text(len(tokens.numbers)) is not None:
+        raise tokens.shortage("the evidence")
+    start = _first_record(
+        tokens, tokens.integers_at(np.arange(len(tokens.numbers)), "an index").tolist()
+    )
+    places = start + 1 + 2 * np.arange(int(tokens.numbers[start]))
+    variables = tokens.integers_at(places, "an observed variable", under=len(graph.sizes))
+    values = tokens.integers_at(places + 1, "an observed value", under=graph.sizes[variables])
+    observed: dict[int, int] = {}
+    for place, variable, value in zip(
+        places.tolist(), variables.tolist(), values.tolist(), strict=True
+    ):
+        if observed.setdefault(variable, value) != value:
+            raise tokens.error(place, f"variable {variable} is given two values. Keep one.")
+    return {graph.variables[v]: graph.domains[v][value] for v, value in observed.items()}
+
+
+def _first_record(tokens: Tokens, numbers: list[int]) -> int:
+    """Where the record to use starts, under the layout that uses every token."""
+    count, end, records, empty = numbers[0], 1, 0, False
+    while records < count and end < len(numbers):
+        empty |= numbers[end] == 0
+        end, records = end + 1 + 2 * numbers[end], records + 1
+    as_samples = records == count and end == len(numbers)
+    if len(numbers) == 1 + 2 * count:
+        if as_samples and not empty:  # nobody writes an empty sample
+            tokens.source.warn(
+                f"this is read as {count} pairs, though it also fits {count} samples."
+            )
+        return 0
+    if not as_samples:
+        raise tokens.error(
+            0,
+            f"the count is {count}, and the {len(numbers) - 1} numbers after it are neither that "
+            "many pairs nor that many samples. Correct the count.",
+        )
+    if count > 1:
+        tokens.source.warn(f"this holds {count} samples. Only the first is applied.")
+    return 1
+
+
+def sibling_of(model: Path) -> Path | None:
+    """An evidence file beside a model, named as is the custom."""
+    plain = Path(model.stem if is_compressed(model) else model.name)
+    names = (
+        f"{stem}{suffix}"
+        for stem in (plain.name, plain.stem)
+        for suffix in (".evid", ".EVID", ".evid.gz")
+    )
+    return next((path for name in names if (path := model.parent / name).is_file()), None)

@@ -1,0 +1,53 @@
+"""The factor graph file, cgbg-graph."""
+
+from typing import IO, Any
+
+from cgbg.checks import as_domain, require_distinct
+from cgbg.formats import strict_json
+from cgbg.formats.labels import plain_domain, plain_label, read_domain, read_label, read_labels
+from cgbg.formats.limits import Limits
+from cgbg.graph import FactorGraph
+
+FORMAT, VERSION = "cgbg-graph", 1
+
+
+def read(content: dict[str, Any], limits: Limits) -> FactorGraph:
+    strict_json.document(content, VERSION, ["variables", "factors"], ["sense", "groups", "cutoff"])
+    names, domains = [], []
+    for number, entry in enumerate(strict_json.items(content["variables"], "the key 'variables'")):
+        fields = strict_json.record(entry, place := f"variables[{number}]", ["name", "values"])
+        names.append(read_label(fields["name"], f"{place}.name"))
+        domains.append(as_domain(read_domain(fields["values"], place), f"{place}.values"))
+    require_distinct(names, "the key 'variables'")
+    factors = []
+    for number, entry in enumerate(strict_json.items(content["factors"], "the key 'factors'")):
+        fields = strict_json.record(entry, place := f"factors[{number}]", ["scope", "table"])
+        scope = read_labels(fields["scope"], f"{place}.scope")
+        factors.append((scope, strict_json.table(fields["table"], f"{place}.table")))
+    limits.require("max_variables", len(names), "variables")
+    entries = sum(map(len, domains)) + sum(table.size for _, table in factors)
+    limits.require("max_entries", entries, "values and table entries")
+    groups = content.get("groups")
+    if groups is not None:
+        groups = [
+            read_labels(group, "a group") for group in strict_json.items(groups, "the key 'groups'")
+        ]
+    cutoff = strict_json.number(content.get("cutoff"), "the key 'cutoff'")
+    variables = dict(zip(names, domains, strict=True))
+    return FactorGraph(variables, factors, content.get("sense", "max"), groups, cutoff=cutoff)
+
+
+def write(graph: FactorGraph, file: IO[bytes]) -> None:
+    header: dict[str, object] = {"format": FORMAT, "version": VERSION, "sense": graph.sense}
+    if graph.cutoff is not None:
+        header["cutoff"] = graph.cutoff
+    variables = (
+        {"name": plain_label(name), "values": plain_domain(domain)}
+        for name, domain in zip(graph.variables, graph.domains, strict=True)
+    )
+    factors = (
+        {"scope": plain_label(scope), "table": strict_json.plain_table(table)}
+        for scope, table in graph.factors()
+    )
+    groups = {} if (listed := graph.groups) is None else {"groups": map(plain_label, listed)}
+    strict_json.write(file, header, {"variables": variables, **groups, "factors": factors})

@@ -1,0 +1,47 @@
+"""Names and labels in JSON. A tuple is written as a list."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from cgbg.errors import FormatError, brief
+from cgbg.formats import strict_json
+
+
+def plain_label(label: object) -> Any:
+    if isinstance(label, np.generic):
+        label = label.item()
+    if isinstance(label, tuple):
+        return [plain_label(part) for part in label]
+    if (
+        label is None
+        or isinstance(label, str | int)
+        or (isinstance(label, float) and math.isfinite(label))
+    ):
+        return label
+    raise FormatError(
+        f"the name {brief(label)} cannot be saved. Use text, numbers, or tuples of them."
+    )
+
+
+def read_label(value: object, place: str) -> Hashable:
+    if isinstance(value, list):
+        return tuple(read_label(part, place) for part in value)
+    if isinstance(value, dict) or (isinstance(value, float) and not math.isfinite(value)):
+        raise FormatError(f"{place} has {brief(value)} where a name belongs. Use text or a number.")
+    return value
+
+
+def read_labels(values: object, place: str) -> list[Hashable]:
+    return [read_label(value, place) for value in strict_json.items(values, place)]
+
+
+def plain_domain(labels: Sequence[Hashable]) -> int | list[Any]:
+    return len(labels) if isinstance(labels, range) else [plain_label(label) for label in labels]
+
+
+def read_domain(value: object, place: str) -> Any:
+    """A list of labels, or what should be a count."""
+    return read_labels(value, place) if isinstance(value, list) else strict_json.whole(value)

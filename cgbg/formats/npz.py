@@ -1,0 +1,208 @@
+"""Large games and graphs as NumPy archives: a JSON header, and a few arrays for each batch.
+
+Members are checked before they are read, and nothing is ever unpickled.
+"""
+
+import json
+import lzma
+import math
+import tokenize
+import zipfile
+import zlib
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from cgbg.checks import Ints, as_domain, require_distinct
+from cgbg.errors import CgbgError, FormatError, brief, suggest
+from cgbg.formats import game_json, graph_json, strict_json
+from cgbg.formats.files import Source
+from cgbg.formats.labels import plain_domain, plain_label, read_domain, read_labels
+from cgbg.games import Game
+from cgbg.games.parts import ComponentBatch
+from cgbg.graph import FactorGraph
+from cgbg.graph.building import checked_batch
+
+VERSION = 1
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    tokenize.TokenError,
+    EOFError,
+    NotImplementedError,
+    OSError,
+    OverflowError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+)
+
+
+def write(model: Game | FactorGraph, file: IO[bytes]) -> None:
+    header: dict[str, object]
+    arrays: dict[str, Any] = {}
+    if isinstance(model, Game):
+        batches: Any = model._batches
+        header = {
+            "format": game_json.FORMAT,
+            "agents": list(map(game_json.plain_agent, model.agents)),
+        }
+    else:
+        batches = model.batches
+        # By the labels' text, since (0, 1) and (False, True) are equal tuples.
+        distinct = {id(domain): domain for domain in model.domains}
+        keys = {key: json.dumps(plain_domain(domain)) for key, domain in distinct.items()}
+        numbers = {text: number for number, text in enumerate(dict.fromkeys(keys.values()))}
+        header = {
+            "format": graph_json.FORMAT,
+            "sense": model.sense,
+            "cutoff": model.cutoff,
+            "names": plain_label(model.variables),
+            "domains": list(map(json.loads, numbers)),
+        }
+        arrays["domain_ids"] = np.array([numbers[keys[id(d)]] for d in model.domains], np.int64)
+        if model.group_ids is not None:
+            arrays["group_ids"] = model.group_ids
+    for number, batch in enumerate(batches):
+        arrays |= {f"{field}_{number}": array for field, array in batch._asdict().items()}
+    header |= {"version": VERSION, "batches": len(batches), "arrays": list(arrays)}
+    text = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    np.savez(file, header=text, allow_pickle=False, **arrays)
+
+
+def read(source: Source) -> Game | FactorGraph:
+    arrays = _read_arrays(source)
+    if "header" not in arrays or arrays["header"].dtype != np.uint8:
+        raise FormatError("this archive has no cgbg header. Write it with cgbg.save.")
+    header = strict_json.parse(arrays.pop("header").tobytes(), source)
+    kind = header.get("format") if isinstance(header, dict) else None
+    if kind == game_json.FORMAT:
+        strict_json.document(header, VERSION, ["agents", "batches", "arrays"])
+    elif kind == graph_json.FORMAT:
+        strict_json.document(
+            header, VERSION, ["sense", "cutoff", "names", "domains", "batches", "arrays"]
+        )
+    else:
+        known = (game_json.FORMAT, graph_json.FORMAT)
+        raise FormatError(f"the key 'format' is {brief(kind)}. {suggest(kind, known)}")
+    listed = list(map(str, strict_json.items(header["arrays"], "the key 'arrays'")))
+    for name in sorted(arrays.keys() ^ set(listed))[:1]:
+        raise FormatError(f"the array {brief(name)} is missing or unknown. Copy the file again.")
+    model = (_read_game if kind == game_json.FORMAT else _read_graph)(header, arrays, source)
+    for name in arrays:
+        raise FormatError(f"the array {brief(name)} belongs to no batch. Copy the file again.")
+    return model
+
+
+def _read_arrays(source: Source) -> dict[str, Any]:
+    with source.path.open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                members = archive.infolist()
+                source.require_expansion(
+                    sum(m.compress_size for m in members), sum(m.file_size for m in members)
+                )
+                require_distinct([member.filename for member in members], "the archive")
+                return {m.filename.removesuffix(".npy"): _read_array(archive, m) for m in members}
+        except CgbgError:
+            raise
+        except _DAMAGE as error:
+            raise FormatError(
+                f"this is not a whole NumPy archive ({brief(str(error))}). Copy the file again."
+            ) from None
+
+
+def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
+    with archive.open(member) as stream:
+        read_header = (
+            npy.read_array_header_1_0
+            if npy.read_magic(stream) == (1, 0)
+            else npy.read_array_header_2_0
+        )
+        shape, _, dtype = read_header(stream)
+        name = brief(member.filename)
+        if dtype.newbyteorder("=") not in (np.float64, np.int64, np.uint8):
+            raise FormatError(
+                f"the array {name} holds {dtype}, not plain numbers. cgbg never unpickles."
+            )
+        if math.prod(shape) * dtype.itemsize != member.file_size - stream.tell():
+            raise FormatError(
+                f"the array {name} does not have the shape it declares. Copy the file again."
+            )
+        stream.seek(0)
+        return npy.read_array(stream, allow_pickle=False)
+
+
+def _take(arrays: dict[str, Any], name: str) -> Any:
+    if name not in arrays:
+        raise FormatError(f"the array {name!r} is missing. Copy the file again.")
+    return arrays.pop(name)
+
+
+def _batches(
+    header: dict[str, Any], arrays: dict[str, Any], fields: tuple[str, ...]
+) -> list[list[Any]]:
+    if type(count := header["batches"]) is not int:
+        raise FormatError(f"the key 'batches' must be a count, not {brief(count)}.")
+    return [[_take(arrays, f"{field}_{number}") for field in fields] for number in range(count)]
+
+
+def _indices(array: Any, name: str, length: int, limit: int) -> Ints:
+    if (
+        array.shape != (length,)
+        or array.dtype.kind != "i"
+        or ((array < 0) | (array >= limit)).any()
+    ):
+        raise FormatError(f"the array {name!r} must hold {length:,} indices under {limit:,}.")
+    return np.asarray(array, np.int64)
+
+
+def _read_graph(header: dict[str, Any], arrays: dict[str, Any], source: Source) -> FactorGraph:
+    names = read_labels(header["names"], "the key 'names'")
+    place = "the key 'domains'"
+    domains = [
+        as_domain(read_domain(d, place), place) for d in strict_json.items(header["domains"], place)
+    ]
+    ids = _indices(_take(arrays, "domain_ids"), "domain_ids", len(names), len(domains))
+    sizes = np.array([len(domain) for domain in domains], np.int64)[ids]
+    batches = [
+        (scopes, tables) for scopes, tables in _batches(header, arrays, ("scopes", "tables"))
+    ]
+    source.limits.require("max_variables", len(names), "variables")
+    source.limits.require(
+        "max_entries", sizes.sum() + sum(t.size for _, t in batches), "values and table entries"
+    )
+    return FactorGraph.from_arrays(
+        sizes,
+        batches,
+        sense=header["sense"],
+        names=names,
+        labels=[domains[number] for number in ids.tolist()],
+        group_ids=arrays.pop("group_ids", None),
+        cutoff=header["cutoff"],
+        copy=False,
+    )
+
+
+def _read_game(header: dict[str, Any], arrays: dict[str, Any], source: Source) -> Game:
+    agents = game_json.read_agents(header["agents"], source.limits)
+    require_distinct([str(agent.name) for agent in agents], "The agents' names")
+    # A payoff is a table over each agent's type and then, as more variables, each one's action.
+    sizes = np.array([len(a.types) for a in agents] + [len(a.actions) for a in agents], np.int64)
+    listed = _batches(header, arrays, ComponentBatch._fields)
+    source.limits.require("max_entries", sum(batch[3].size for batch in listed), "table entries")
+    total = sum(batch[0].size for batch in listed)
+    batches = []
+    for number, (numbers, scopes, probability, payoff) in enumerate(listed):
+        place = f"batch {number}"
+        scopes, probability = checked_batch(
+            (scopes, probability), sizes[: len(agents)], place, copy=False
+        )
+        both = np.hstack([scopes, scopes + len(agents)])
+        payoff = checked_batch((both, payoff), sizes, place, copy=False).tables
+        if len(numbers := _indices(numbers, f"numbers_{number}", len(scopes), total)):
+            batches.append(ComponentBatch(numbers, scopes, probability, payoff))
+    return Game._from_batches(agents, batches)

@@ -1,0 +1,111 @@
+"""To and from pgmpy's discrete models."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable, Mapping
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+
+from cgbg.checks import as_floats
+from cgbg.errors import FormatError, ModelError, OptionError, brief, suggest
+from cgbg.formats.files import warn
+from cgbg.formats.weights import LARGEST_LOG, Factors, log_extent, merged_factors
+from cgbg.graph import FactorGraph
+from cgbg.solving.solver import require_graph
+
+
+def from_pgmpy(model: Any, evidence: Mapping[Any, Any] | None = None) -> FactorGraph:
+    """Convert a discrete Bayesian network, Markov network, factor graph or junction tree.
+
+    An assignment's value is the log of the product of the model's factors, unnormalised. Names of
+    variables and states are kept. `evidence` maps variables to the names of their states.
+    """
+    listing = getattr(model, "get_cpds", None) or getattr(model, "get_factors", None)
+    tables = listing() if listing else None
+    if tables is None or not all(hasattr(table, "state_names") for table in tables):
+        raise ModelError(
+            f"Cannot convert a {type(model).__name__}. Give a pgmpy model whose factors or "
+            "CPDs are discrete tables."
+        )
+    domains: dict[Hashable, list[Hashable]] = {}
+    factors = []
+    for table in tables:
+        place = f"The pgmpy factor over {brief(tuple(table.variables))}"
+        weights = as_floats(table.values, place)
+        if not ((weights >= 0) & (weights < np.inf)).all():
+            raise ModelError(f"{place} holds a negative, infinite or NaN weight. Correct it.")
+        for axis, variable in enumerate(table.variables):
+            states = list(table.state_names.get(variable) or range(weights.shape[axis]))
+            known = domains.setdefault(variable, states)
+            if len(states) != weights.shape[axis] or set(states) != set(known):
+                raise ModelError(
+                    f"{place} gives {brief(variable)} the states {brief(states)}, and another "
+                    f"factor gives it {brief(known)}. Use the same state_names in all."
+                )
+            weights = weights.take([states.index(state) for state in known], axis)
+        with np.errstate(divide="ignore"):
+            factors.append((table.variables, np.log(weights)))
+    _require_described(model, tables, domains)
+    graph = FactorGraph(domains, factors)
+    return graph if evidence is None else graph.fix(evidence)
+
+
+def _require_described(model: Any, tables: list[Any], domains: Mapping[Hashable, object]) -> None:
+    described = {table.variable for table in tables} if hasattr(model, "get_cpds") else domains
+    for node in model.nodes():
+        # A factor graph has factors among its nodes, and a junction tree has cliques.
+        clique = isinstance(node, tuple) and all(member in described for member in node)
+        if not (hasattr(node, "state_names") or clique or node in described):
+            raise ModelError(f"The pgmpy variable {brief(node)} has no factor or CPD. Add one.")
+
+
+def to_pgmpy(graph: FactorGraph, kind: Literal["markov", "factor_graph"] = "markov") -> Any:
+    """Return a DiscreteMarkovNetwork, or pgmpy's FactorGraph, whose MAP is the graph's optimum.
+
+    Weights are exp(entry), or exp(-entry) if the graph minimises. Factors over the same variables
+    are merged. If the weights' product could leave float64, each table is scaled to a best of 1.
+    """
+    require_graph(graph)
+    if kind not in (kinds := ("markov", "factor_graph")):
+        raise OptionError(f"Unknown kind {brief(kind)}. {suggest(kind, kinds)}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # its import warns of its own deprecations
+        from pgmpy import models
+        from pgmpy.factors.discrete import DiscreteFactor
+    tables = _within_range(merged_factors(graph))
+    tables.pop((), None)
+    covered = {variable for scope in tables for variable in scope}
+    tables |= {
+        (v,): np.zeros(size) for v, size in enumerate(graph.sizes.tolist()) if v not in covered
+    }
+    if lost := [name for name in ("groups", "cutoff") if getattr(graph, name) is not None]:
+        warn("to_pgmpy", f"the model loses the {' and the '.join(lost)}.")
+    model = models.DiscreteMarkovNetwork() if kind == "markov" else models.FactorGraph()
+    model.add_nodes_from(graph.variables)
+    for scope, table in tables.items():
+        states = {graph.variables[v]: list(graph.domains[v]) for v in scope}
+        factor = DiscreteFactor(list(states), table.shape, np.exp(table), state_names=states)
+        model.add_edges_from(
+            list(combinations(states, 2)) if kind == "markov" else [(v, factor) for v in states]
+        )
+        model.factors.append(factor)  # add_factors takes time linear in the model, each call
+    return model
+
+
+def _within_range(tables: Factors) -> Factors:
+    best = {scope: float(np.nan_to_num(table.max(), neginf=0.0)) for scope, table in tables.items()}
+    if max(log_extent(tables), sum(map(abs, best.values()))) > LARGEST_LOG:
+        tables = {scope: table - best[scope] for scope, table in tables.items()}
+        warn(
+            "to_pgmpy",
+            f"the weights are scaled to fit float64: add {sum(best.values())!r} to a log product.",
+        )
+    if (extent := log_extent(tables)) > LARGEST_LOG or 0 < extent < 1e-13:
+        raise FormatError(
+            f"Entries of size {extent:.3g} would overflow or vanish as pgmpy's weights. Rescale "
+            "the graph, or solve it with backend='pgmpy', which does."
+        )
+    return tables

@@ -1,0 +1,203 @@
+"""Read toulbar2's wcsp format: costs to minimise, in tables with a default."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+
+from cgbg.checks import MAX_ARITY, Floats, Ints
+from cgbg.errors import FormatError, brief
+from cgbg.formats.files import Source
+from cgbg.formats.tokens import Tokens
+from cgbg.graph import FactorBatch, FactorGraph
+
+_EXACT = 2.0**53
+# The problem's name records how `wcsp_writer` turned values into costs.
+NAME_VERSION = 1
+_OUR_NAME = re.compile(r"cgbg-v(\d{1,9}):(.*)")
+_OUR_FIELDS = re.compile(r"^(max|min),offset=([-+.\de]{1,40}),digits=(-?\d{1,3})$")
+
+
+@dataclass(frozen=True)
+class _Function:
+    scope: Ints
+    default: float
+    cells: Ints  # flat indices into the table
+    costs: Floats
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self.tokens = tokens = Tokens(source, words=1)
+        variables = tokens.take_integer("the number of variables")
+        source.limits.require("max_variables", variables, "variables")
+        tokens.take_integer("the largest domain size")
+        self.count = tokens.take_integer("the number of functions")
+        (self.top,) = tokens.take(1, "the upper bound").tolist()
+        if not self.top >= 0:
+            raise tokens.error(
+                3, f"the upper bound is {brief(tokens.text(3), 30)}. It must be 0 or more."
+            )
+        self.sizes = tokens.take_integers(variables, "a domain size", least=-_EXACT)
+        for variable in np.flatnonzero(self.sizes <= 0)[:1].tolist():
+            kind = (
+                "has an empty domain"
+                if self.sizes[variable] == 0
+                else "is an interval variable, which cgbg does not support"
+            )
+            raise tokens.error(
+                4 + variable, f"variable {variable} {kind}. Give its number of values."
+            )
+        self.entries = float(self.sizes.sum(dtype=float))
+        source.limits.require("max_entries", self.entries, "values")
+        self.shared: list[_Function] = []
+        self.rounded = False
+
+    def function(self, number: int) -> _Function:
+        tokens, name, start = self.tokens, f"function {number}", self.tokens.position
+        arity = tokens.take_integer(f"the arity of {name}", least=-_EXACT)
+        tokens.take(abs(arity), f"the scope of {name}")
+        places = np.arange(start + 1, tokens.position)
+        scope = tokens.integers_at(places, f"a variable of {name}", under=len(self.sizes))
+        if (
+            tokens.take(1, f"the default cost of {name}")[0] == -1
+            and tokens.position == len(tokens.numbers)
+            and (keyword := tokens.text(tokens.position))
+        ):
+            raise tokens.error(
+                tokens.position,
+                f"{name} is the global function {brief(keyword, 30)}, which cgbg does not support. "
+                "Write it as tables.",
+            )
+        if len(set(scope.tolist())) < len(scope):
+            raise tokens.error(start, f"the scope of {name} repeats a variable. Name each once.")
+        shape = self.sizes[scope]
+        self.entries += min(1e100, math.prod(shape[:1000].tolist()))
+        if self.entries > tokens.source.limits.max_entries:
+            what = f"table entries with {name} expanded (line {tokens.line(start)})"
+            tokens.source.limits.require("max_entries", self.entries, what)
+        if len(scope) > MAX_ARITY:
+            raise tokens.error(start, f"{name} has over {MAX_ARITY} variables. Split it up.")
+        default = float(self._costs(np.array([tokens.position - 1]))[0])
+        count = tokens.take_integer(f"the tuple count of {name}", least=-_EXACT)
+        if count < 0:
+            function = replace(self._shared(-count, shape, default), scope=scope)
+        else:
+            function = _Function(scope, default, *self._tuples(count, shape, name))
+        if arity < 0:
+            self.shared.append(function)
+        return function
+
+    def _shared(self, number: int, shape: Ints, default: float) -> _Function:
+        place = self.tokens.position - 1
+        if number > len(self.shared):
+            raise self.tokens.error(
+                place,
+                f"this reuses shared table {number}, and only {len(self.shared)} come before it.",
+            )
+        table = self.shared[number - 1]
+        if not np.array_equal(self.sizes[table.scope], shape):
+            raise self.tokens.error(
+                place, f"shared table {number} has other domain sizes. Write this one out."
+            )
+        # As in toulbar2: up to arity 3 the whole table is shared, and beyond only its tuples.
+        if len(shape) <= 3 or default == table.default:
+            return table
+        self.tokens.source.warn(
+            f"line {self.tokens.line(place)}: this function's own default cost is used, and not "
+            f"that of shared table {number}."
+        )
+        return replace(table, default=default)
+
+    def _tuples(self, count: int, shape: Ints, name: str) -> tuple[Ints, Floats]:
+        start = self.tokens.position
+        self.tokens.take(count * (len(shape) + 1), f"the tuples of {name}")
+        places = np.arange(start, self.tokens.position).reshape(count, len(shape) + 1)
+        values = self.tokens.integers_at(
+            places[:, :-1], f"a value in a tuple of {name}", under=shape
+        )
+        cells = values @ (shape.prod() // shape.cumprod())
+        costs = self._costs(places[:, -1])
+        order = np.argsort(cells, kind="stable")
+        clash = (cells[order[1:]] == cells[order[:-1]]) & (costs[order[1:]] != costs[order[:-1]])
+        for row in order[1:][clash][:1]:
+            raise self.tokens.error(
+                int(places[row, -1]),
+                f"{name} gives the tuple {values[row].tolist()} two costs. Keep one.",
+            )
+        return cells, costs
+
+    def _costs(self, places: Ints) -> Floats:
+        """The costs at these tokens; inf for one that reaches the upper bound."""
+        costs = self.tokens.numbers[places]
+        for place in places[~(costs >= 0)][:1].tolist():
+            raise self.tokens.error(
+                place, f"a cost is {brief(self.tokens.text(place), 30)}. It must be 0 or more."
+            )
+        forbidden = costs >= self.top
+        if self.top >= _EXACT:
+            self.rounded |= bool((costs[~forbidden] > _EXACT).any())
+            # float64 cannot tell such a cost from the bound, so go by the digits.
+            for row in np.flatnonzero((costs == self.top) & np.isfinite(costs)).tolist():
+                forbidden[row] = self._exact[int(places[row])] >= self._exact[3]
+                self.rounded |= not forbidden[row]
+        return np.where(forbidden, np.inf, costs)
+
+    @cached_property
+    def _exact(self) -> dict[int, Decimal]:
+        """The tokens that round to the upper bound, as written."""
+        texts = self.tokens.data.split()
+        return {
+            i: Decimal(texts[i + 1].decode())
+            for i in np.flatnonzero(self.tokens.numbers == self.top).tolist()
+        }
+
+
+def read(source: Source) -> FactorGraph:
+    reader = _Reader(source)
+    functions = [reader.function(number) for number in range(reader.count)]
+    if stray := reader.tokens.left_over():
+        raise FormatError(f"{stray}. Check the header's number of functions, and the tuple counts.")
+    batches, worst = [], 0.0
+    for function in functions:
+        table = np.full((1, *reader.sizes[function.scope]), function.default)
+        table.reshape(-1)[function.cells] = function.costs
+        worst += table.max(where=table < np.inf, initial=0)
+        batches.append(FactorBatch(function.scope[None], table))
+    if reader.rounded:
+        source.warn("costs above 2^53 are rounded to float64, which keeps about 16 digits.")
+    cutoff = None
+    if worst >= reader.top:  # the bound can bind on a total, though on no single cost
+        cutoff = reader.top if reader.top < _EXACT else math.nextafter(reader.top, math.inf)
+    graph = FactorGraph.from_arrays(reader.sizes, batches, sense="min", cutoff=cutoff, copy=False)
+    ours = _OUR_NAME.fullmatch(reader.tokens.words[0])
+    return _original(graph, int(ours[1]), ours[2]) if ours else graph
+
+
+def _original(graph: FactorGraph, version: int, fields: str) -> FactorGraph:
+    """Undo the writer's shift and scale."""
+    if version > NAME_VERSION:
+        raise FormatError(
+            f"line 1: the name has version {version}, and this cgbg reads up to {NAME_VERSION}. "
+            "Upgrade cgbg."
+        )
+    try:
+        sense, offset_text, digits = _OUR_FIELDS.findall(fields)[0]
+        offset, scale = float(offset_text), 10.0 ** int(digits)
+    except (IndexError, OverflowError, ValueError):
+        raise FormatError(
+            f"line 1: the name's scaling, {brief(fields)}, is damaged. Save the file again."
+        ) from None
+    scale *= 1.0 if sense == "min" else -1.0
+    with np.errstate(all="ignore"):
+        batches = [(scopes, tables / scale) for scopes, tables in graph.batches]
+        cutoff = (
+            None if graph.cutoff is None else offset + float(np.float64(graph.cutoff - 0.5) / scale)
+        )
+    constant = (np.zeros((1, 0), np.int64), np.array([offset]))
+    return FactorGraph.from_arrays(
+        graph.sizes, [*batches, constant], sense=sense, cutoff=cutoff, copy=False
+    )

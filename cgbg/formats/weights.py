@@ -1,0 +1,54 @@
+"""A graph as log weights to maximise, in the form that UAI readers and pgmpy get right."""
+
+import math
+
+import numpy as np
+
+from cgbg.checks import Floats
+from cgbg.graph import FactorBatch, FactorGraph
+
+LARGEST_LOG = 708.0  # exp of more, or of less than minus this, leaves float64's normal range
+Factors = dict[tuple[int, ...], Floats]
+
+
+def merged_factors(graph: FactorGraph) -> Factors:
+    """One table for each set of variables, with any constant spread over them.
+
+    pgmpy counts two equal factors once, and takes no factor without a scope.
+    """
+    merged: Factors = {}
+    written: dict[frozenset[int], tuple[int, ...]] = {}
+    constants = []
+    for batch in map(FactorBatch.squeezed, graph._for_backends().batches):
+        if not batch.shape:
+            constants += batch.tables.tolist()
+            continue
+        for scope, table in zip(map(tuple, batch.scopes.tolist()), batch.tables, strict=True):
+            first = written.setdefault(frozenset(scope), scope)
+            if first in merged:
+                table = merged[first] + table.transpose([scope.index(v) for v in first])
+            merged[first] = table
+    if not (constant := math.fsum(constants)):
+        return merged
+    if not merged and len(graph.sizes):
+        merged = {(int(graph.sizes.argmax()),): np.zeros(graph.sizes.max())}
+    return {scope: t + constant / len(merged) for scope, t in merged.items()} or {
+        (): np.array(constant)
+    }
+
+
+def log_extent(factors: Factors) -> float:
+    """The largest magnitude of an allowed entry."""
+    entries = np.concatenate([np.zeros(1), *(table.ravel() for table in factors.values())])
+    return float(np.abs(entries[np.isfinite(entries)]).max())
+
+
+def lost_annotations(graph: FactorGraph) -> list[str]:
+    """What a format of numbered variables and values cannot hold."""
+    numbered = all(isinstance(d, range) or d == tuple(range(len(d))) for d in graph.domains)
+    held = {
+        "the variables' names": graph.variables != tuple(range(len(graph.variables))),
+        "the values' labels": not numbered,
+        "the groups": graph.group_ids is not None,
+    }
+    return [name for name, present in held.items() if present]
