@@ -114,18 +114,18 @@ class Source:
                 return file.read(size) if size else b"".join(self._chunks(file))  # a pipe has none
             try:
                 with opener(file) as stream:
-                    return self._decompressed(stream, os.fstat(file.fileno()).st_size)
+                    return self._decompressed(stream, file)
             except (EOFError, OSError, lzma.LZMAError, zlib.error) as error:
                 raise FormatError(
                     f"the compressed data is cut short or damaged ({error}). Copy the file again."
                 ) from None
 
-    def _decompressed(self, stream: IO[bytes], compressed: int) -> bytes:
+    def _decompressed(self, stream: IO[bytes], file: IO[bytes]) -> bytes:
         """Past a modest size, only count, so that a file over the limit takes no memory."""
-        held, size, rereadable = [], 0, compressed > 0  # a pipe has no size
+        held, size, rereadable = [], 0, file.seekable()
         for chunk in self._chunks(stream):
             size += len(chunk)
-            self.require_expansion(compressed or size, size)
+            self.require_expansion(file.tell() if rereadable else size, size)
             if size <= _HELD_ON_TRUST or not rereadable:
                 held.append(chunk)
         if size <= _HELD_ON_TRUST or not rereadable:

@@ -11,7 +11,7 @@ class Limits:
     """A file past one of these is refused before the memory is taken."""
 
     max_bytes: int = 2**30  # after decompression
-    max_ratio: int = 500  # of expanded to compressed size; the first 128 MiB are exempt
+    max_ratio: int = 200  # of expanded to compressed size; the first 128 MiB are exempt
     max_entries: int = 2**27  # in all tables together, once expanded
     max_variables: int = 10**7  # for a game, its types
     max_nesting: int = 100  # of JSON brackets

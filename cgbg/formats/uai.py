@@ -87,7 +87,7 @@ def _find_tables(tokens: Tokens, lengths: Ints) -> Ints:
         raise tokens.error(
             int(present[factor]),
             f"table {factor} starts with the count {brief(tokens.text(int(present[factor])), 30)}, "
-            f"and its scope needs {lengths[factor]:,} entries. Check both, and the table before it.",
+            f"and its scope needs {lengths[factor]:,} entries. Check both, and the table above.",
         )
     tokens.take(int(offsets[-1]) - tokens.position, f"the end of table {max(0, len(present) - 1)}")
     return offsets[:-1] + 1
