@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint notebooks check-notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/cgbg compare examples/two_agent_firefighting.json
@@ -20,6 +20,12 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict cgbg backends
+
+notebooks: $(VENV)/.installed-notebooks
+	$(BIN)/python notebooks/run.py
+
+check-notebooks: $(VENV)/.installed-notebooks
+	$(BIN)/python notebooks/run.py --quick
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

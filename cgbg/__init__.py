@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from cgbg import plot, testing  # noqa: F401
     from cgbg.errors import (
         BackendError,
         CgbgError,
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
         OptionError,
         TooLargeError,
     )
+    from cgbg.experiments import sweep
     from cgbg.formats import Limits, from_pgmpy, load, save, to_networkx, to_pgmpy
     from cgbg.games import (
         Agent,
@@ -64,14 +66,15 @@ __all__ = [
     "random_game",
     "save",
     "solve",
+    "sweep",
     "to_networkx",
     "to_pgmpy",
     "two_agent_firefighting",
 ]
 
 # Layers load on first use, lowest first, which keeps `import cgbg` instant.
-_LAYERS = ("errors", "graph", "solving", "games", "formats")
-_SUBMODULES = (*_LAYERS, "testing")
+_LAYERS = ("errors", "graph", "solving", "games", "formats", "experiments")
+_SUBMODULES = (*_LAYERS, "plot", "testing")
 
 if not TYPE_CHECKING:
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cgbg.graph import FactorGraph
-from cgbg.solving import Run, TooLargeError, require_memory
+from cgbg.solving import Run, TooLargeError, require_memory, usable_cores
 
-from ..shared.threads import Steps, side_by_side, usable_cores
+from ..shared.threads import Steps, side_by_side
 from ..shared.vectors import aligned_zeros
 from . import kernels
 from .kernels import LANES, WIDTH, Restarts

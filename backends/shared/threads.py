@@ -1,6 +1,5 @@
 """Run kernels side by side."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -11,14 +10,6 @@ Steps = Iterator[None]  # a task that yields after each short piece of work
 Tasks = Sequence[Steps]
 
 _POLL_SECONDS = 0.02
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on, capped by CGBG_THREADS."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    cap = os.environ.get("CGBG_THREADS", "")
-    return max(1, min(cores, int(cap))) if cap.isdecimal() else cores
 
 
 @contextmanager

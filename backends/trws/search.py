@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from cgbg.graph import FactorGraph, Ints, flatten
-from cgbg.solving import Run, require_memory
+from cgbg.solving import Run, require_memory, usable_cores
 
 from ..shared.losses import Losses
-from ..shared.threads import Steps, Tasks, side_by_side, usable_cores
+from ..shared.threads import Steps, Tasks, side_by_side
 from .clusters import Clustering, choose_clusters
 from .core import Core
 from .improvement import Improver

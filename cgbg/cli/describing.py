@@ -11,10 +11,13 @@ from cgbg.solving.options import options_of
 
 
 def info(
-    file: arguments.File, encoding: arguments.Encoding = None, limit: arguments.Limit = None
+    file: arguments.File,
+    evidence: arguments.Evidence = None,
+    encoding: arguments.Encoding = None,
+    limit: arguments.Limit = None,
 ) -> None:
     """Describe a file: its size and, for a game, the size of each compilation."""
-    model = arguments.read(file, encoding, limit)
+    model = arguments.read(file, encoding, limit, evidence)
     say(_game_table(model).text() if isinstance(model, Game) else model)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import cgbg
-from cgbg.cli import arguments
+from cgbg.cli import arguments, plotting
 from cgbg.cli.output import CONTRADICTION, NO_ANSWER, print_json, say
 from cgbg.display import Table
 from cgbg.errors import OptionError, brief
@@ -73,6 +73,9 @@ def compare(
         list[str] | None,
         typer.Option(metavar="BACKEND.KEY=VALUE", help="An option of one backend."),
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw value and bound against time.")
+    ] = None,
     evidence: arguments.Evidence = None,
     initial: arguments.Initial = None,
     encoding: arguments.Encoding = None,
@@ -84,6 +87,8 @@ def compare(
     for key, own in options.items():
         if not isinstance(own, dict):
             raise OptionError(f"--option {brief(key)} names no backend. Write BACKEND.KEY=VALUE.")
+    if plot is not None:
+        plotting.require_picture(plot)
     model = arguments.read(file, encoding, limit, evidence)
     graph = arguments.graph_of(model, formulation)
     start = _warm_start(initial, model, formulation)
@@ -106,6 +111,8 @@ def compare(
         print_json({"consistent": report.consistent, "results": rows})
     else:
         say(report)
+    if plot is not None:
+        plotting.save_picture([lambda ax: cgbg.plot.trace(report, ax)], plot, (8.0, 4.5))
     if not report.consistent:
         raise typer.Exit(CONTRADICTION)
     if all(result.status == "unknown" for result in report.results.values()):

@@ -32,7 +32,7 @@ _HUGE = 10**300
 def compile_game(
     agents: Sequence[Agent], batches: Sequence[ComponentBatch], formulation: str, max_entries: int
 ) -> FactorGraph:
-    _require_formulation(formulation)
+    require_formulation(formulation)
     require_count("max_entries", max_entries)
     if formulation == "ati":
         first = offsets_of([len(agent.types) for agent in agents])
@@ -72,7 +72,7 @@ def format_entries(entries: int) -> str:
     return "over 10^300" if entries >= _HUGE else format_count(entries)
 
 
-def _require_formulation(formulation: str) -> None:
+def require_formulation(formulation: str) -> None:
     if formulation not in FORMULATIONS:
         raise OptionError(
             f"Unknown formulation {brief(formulation)}. {suggest(formulation, FORMULATIONS)}"
@@ -170,7 +170,7 @@ def write_policy(
     agents: Sequence[Agent], rules: Sequence[Sequence[int]], formulation: str
 ) -> dict[Hashable, Hashable]:
     """Turn each agent's action indices, type by type, into an assignment."""
-    _require_formulation(formulation)
+    require_formulation(formulation)
     pairs = list(zip(agents, rules, strict=True))
     if formulation == "ai":
         _policy_counts(agents)

@@ -4,6 +4,7 @@ from cgbg.checks import format_bytes, format_count, require_count, require_memor
 from cgbg.errors import BackendError, OptionError, TooLargeError, suggest
 from cgbg.solving.backend import Backend
 from cgbg.solving.comparison import Report, compare
+from cgbg.solving.cores import usable_cores
 from cgbg.solving.registry import available_backends
 from cgbg.solving.result import Progress, Result, Status, StopReason, TracePoint
 from cgbg.solving.run import Run
@@ -29,4 +30,5 @@ __all__ = [
     "require_memory",
     "solve",
     "suggest",
+    "usable_cores",
 ]

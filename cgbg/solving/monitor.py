@@ -70,14 +70,14 @@ def reporting(progress: bool | ProgressCallback | None) -> Iterator[ProgressCall
         yield progress
     elif progress is not None and not isinstance(progress, bool):
         raise OptionError(f"progress must be True, False or a function, not {brief(progress)}.")
-    elif progress and _someone_watches():
+    elif progress and someone_watches():
         with _bar() as report:
             yield report
     else:
         yield None
 
 
-def _someone_watches() -> bool:
+def someone_watches() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 

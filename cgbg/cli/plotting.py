@@ -1,0 +1,68 @@
+"""The command plot, and saving figures."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cgbg.cli import arguments
+from cgbg.cli.output import say, working
+from cgbg.display import printable
+from cgbg.errors import OptionError, brief, suggest
+from cgbg.formats.files import writable_target, writing
+from cgbg.games import Game
+
+_PICTURES = (".png", ".svg", ".pdf")
+_KINDS = ("interaction", "factors")
+
+
+def plot(
+    file: arguments.File,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A .png, .svg or .pdf. [default: NAME.png]")
+    ] = None,
+    kind: Annotated[
+        str | None, typer.Option(metavar="interaction|factors", help="Draw only this one.")
+    ] = None,
+    formulation: arguments.Formulation = None,
+    evidence: arguments.Evidence = None,
+    encoding: arguments.Encoding = None,
+    limit: arguments.Limit = None,
+) -> None:
+    """Draw a game's interaction graph, and the factor graph with its groups."""
+    output = output or Path(f"{file.name.partition('.')[0] or 'graph'}.png")
+    require_picture(output)
+    if kind is not None and kind not in _KINDS:
+        raise OptionError(f"Unknown kind {brief(kind)}. {suggest(kind, _KINDS)}")
+    model = arguments.read(file, encoding, limit, evidence)
+    from cgbg import plot as pictures
+
+    panels: list[Callable[[Any], object]] = []
+    if kind == "interaction" or (kind is None and isinstance(model, Game)):
+        panels.append(lambda ax: pictures.interaction_graph(model, ax))
+    if kind != "interaction":
+        panels.append(lambda ax: pictures.factor_graph(arguments.graph_of(model, formulation), ax))
+    save_picture(panels, output, (6.5, 6.5))
+    say(f"Wrote {printable(output)}")
+
+
+def require_picture(path: Path) -> None:
+    if path.suffix.lower() not in _PICTURES:
+        raise OptionError(f"Cannot draw to {path}. {suggest(path.suffix, _PICTURES)}")
+    writable_target(path)
+
+
+def save_picture(
+    panels: Sequence[Callable[[Any], object]], path: Path, size: tuple[float, float]
+) -> None:
+    from matplotlib.figure import Figure
+
+    with working(f"Drawing {path}"):
+        figure = Figure((size[0] * len(panels), size[1]), layout="constrained")
+        for panel, ax in zip(
+            panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True
+        ):
+            panel(ax)
+        with writing(path) as stream:
+            figure.savefig(stream, format=path.suffix.lower()[1:], dpi=130)

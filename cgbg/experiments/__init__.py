@@ -1,0 +1,5 @@
+"""Sweeps: games, parameters, seeds, compilations and backends, to one tidy row a run."""
+
+from cgbg.experiments.sweeping import sweep
+
+__all__ = ["sweep"]

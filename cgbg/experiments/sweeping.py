@@ -1,0 +1,140 @@
+"""Run a sweep."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cgbg.checks import require_count
+from cgbg.errors import FormatError, OptionError, brief
+from cgbg.experiments import rows
+from cgbg.experiments.running import OUTCOME_COLUMNS, Row
+from cgbg.experiments.spec import Spec, Task, plan_runs, read_spec
+from cgbg.solving import usable_cores
+from cgbg.solving.monitor import someone_watches
+
+if TYPE_CHECKING:
+    import pandas
+
+    from cgbg.experiments.executors import Executor
+
+_NUMBERS = ("value", "bound", "gap", "seconds", "variables", "factors")
+
+
+def sweep(
+    spec: Mapping[str, Any] | str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> pandas.DataFrame:
+    """Make every run of a spec, a dict or a TOML file, and return one row a run.
+
+    With `output`, rows are saved to that CSV as they finish, and runs already there are not made
+    again. `workers` local processes make the runs, by default one a core; 0 makes them in this
+    process. `scheduler` is the address of a Dask scheduler to use instead. See docs/sweeps.md.
+    """
+    if not isinstance(spec, Mapping | str | os.PathLike):
+        raise OptionError(f"spec must be a dict or the path of a TOML file, not {brief(spec)}.")
+    plan = (
+        plan_runs(spec, Path())
+        if isinstance(spec, Mapping)
+        else plan_runs(read_spec(Path(spec)), Path(spec).parent)
+    )
+    executor = _executor(workers, scheduler)
+    columns = [
+        "run",
+        "source",
+        *plan.parameters,
+        "seed",
+        "formulation",
+        "backend",
+        *OUTCOME_COLUMNS,
+        "spec",
+        "format_version",
+    ]
+    if len(set(columns)) < len(columns):
+        raise OptionError(
+            f"A parameter has the name of another column, in {list(plan.parameters)}. Rename it."
+        )
+    with ExitStack() as stack:
+        file = (
+            None
+            if output is None
+            else stack.enter_context(
+                rows.opened(Path(output), columns, plan.fingerprint, len(plan.tasks))
+            )
+        )
+        saved = {} if file is None else file.rows
+        keep = saved.__setitem__ if file is None else file.append
+        if missing := [task for task in plan.tasks if task.number not in saved]:
+            advance = stack.enter_context(_bar(progress, len(saved), len(plan.tasks)))
+            for task, outcome in stack.enter_context(closing(executor.run(missing))):
+                keep(task.number, rows.cells_of(_identity(task, plan) | outcome, columns))
+                advance()
+        if file is not None:
+            file.put_in_order()
+    return _frame(plan, columns, saved, output)
+
+
+def _executor(workers: int | None, scheduler: str | None) -> Executor:
+    from cgbg.experiments import executors
+
+    if scheduler is not None:
+        if workers is not None:
+            raise OptionError("workers counts local processes. With a scheduler, leave it out.")
+        return executors.Dask(scheduler)
+    count = usable_cores() if workers is None else require_count("workers", workers, least=0)
+    return executors.Processes(count) if count else executors.Serial()
+
+
+def _identity(task: Task, plan: Spec) -> Row:
+    return task.parameters | {
+        "run": task.number,
+        "source": task.source_name,
+        "seed": task.seed,
+        "formulation": task.formulation,
+        "backend": task.label,
+        "spec": plan.fingerprint,
+        "format_version": rows.VERSION,
+    }
+
+
+def _frame(
+    plan: Spec, columns: Sequence[str], saved: Mapping[int, rows.Cells], output: object
+) -> pandas.DataFrame:
+    import pandas
+
+    records = []
+    for task in plan.tasks:
+        cells = dict(zip(columns, map(rows.text_of, saved[task.number]), strict=True))
+        try:
+            numbers = {name: float(cells[name] or "nan") for name in _NUMBERS}
+        except ValueError as error:
+            raise FormatError(
+                f"{output}: run {task.number} is damaged ({error}). Delete its line."
+            ) from None
+        records.append(cells | numbers | _identity(task, plan))
+    return pandas.DataFrame(records, columns=columns).astype(
+        {"variables": "Int64", "factors": "Int64"}
+    )
+
+
+@contextmanager
+def _bar(wanted: bool, done: int, total: int) -> Iterator[Callable[[], None]]:
+    if not (wanted and someone_watches()):
+        yield lambda: None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeRemainingColumn())
+    with bars.Progress(
+        "runs", *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("", total=total, completed=done)
+        yield lambda: bar.advance(task)

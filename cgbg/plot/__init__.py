@@ -1,0 +1,8 @@
+"""Pictures. Each function draws on the `ax` it is given, or a new one, and returns it."""
+
+from cgbg.plot.curves import scaling, trace
+from cgbg.plot.maps import fire_map
+from cgbg.plot.networks import factor_graph, interaction_graph
+from cgbg.plot.style import colour_of
+
+__all__ = ["colour_of", "factor_graph", "fire_map", "interaction_graph", "scaling", "trace"]

@@ -1,0 +1,83 @@
+"""Colours, and text that stays text."""
+
+import colorsys
+import re
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+
+from cgbg.display import printable
+from cgbg.graph import Floats
+
+INK, FAINT, ACCENT, WARM = "#222222", "#b5b5b5", "#0072b2", "#d55e00"
+_COLOURS = {
+    "auto": "#000000",
+    "trws": ACCENT,
+    "maxplus": "#e69f00",
+    "ndp": "#009e73",
+    "pgmpy": "#56b4e9",
+    "cpsat": WARM,
+    "toulbar2": "#cc79a7",
+    "altmax": "#7b52ab",
+    "ce": "#8c6d31",
+    "bagabab": "#a3b018",
+    "bruteforce": "#808080",
+}
+
+
+def colour_of(backend: str) -> str:
+    """A backend's colour in every picture. A label such as "ce fast" takes its first word's."""
+    name = re.split(r"[\s#:/(,-]", backend, maxsplit=1)[0]
+    hue = zlib.crc32(name.encode(errors="replace")) / 2**32
+    return _COLOURS.get(name) or to_hex(colorsys.hls_to_rgb(hue, 0.42, 0.75))
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7.0, 4.2)) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def shortened(name: object, width: int = 24) -> str:
+    text = printable(name)
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def dots(ax: Axes, points: Floats, size: float, **style: Any) -> Artist:
+    return ax.scatter(points[:, 0], points[:, 1], size, **style)
+
+
+def label(
+    ax: Axes, name: object, at: Any, offset: tuple[float, float] = (0, 0), **style: Any
+) -> None:
+    """Write a user's name at a point, `offset` in points."""
+    style = {"ha": "center", "va": "center", "fontsize": 8, "color": INK, **style}
+    ax.annotate(
+        shortened(name),
+        at,
+        offset,
+        textcoords="offset points",
+        parse_math=False,
+        usetex=False,
+        **style,
+    )
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Artist, object]], below: bool = False) -> None:
+    """A legend outside the axes, where it covers nothing."""
+    if not entries:
+        return
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    if below:
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
+    box = ax.legend(
+        [artist for artist, _ in entries], ["x"] * len(entries), frameon=False, fontsize=9, **place
+    )
+    for text, (_, name) in zip(box.get_texts(), entries, strict=True):
+        text.set(text=shortened(name, 32), parse_math=False, usetex=False)
