@@ -107,7 +107,7 @@ def scaling(
         for text in ax.get_xticklabels():
             text.set(parse_math=False, usetex=False, rotation=20, ha="right")
     elif len(ticks := sorted(frame[x].unique())) <= 10 and (
-        "x" in log or np.diff(ticks).min(initial=np.inf) * 20 >= np.ptp(ticks)
+        "x" in log or all(20 * np.diff(ticks) >= np.ptp(ticks))
     ):
         ax.set_xticks(ticks, [f"{tick:,g}" for tick in ticks])
         ax.xaxis.set_minor_locator(NullLocator())
