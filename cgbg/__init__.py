@@ -4,7 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from cgbg import plot, testing  # noqa: F401
+    from cgbg import decpomdp, plot, testing  # noqa: F401
+    from cgbg.decpomdp import DecPomdp, plan
     from cgbg.errors import (
         BackendError,
         CgbgError,
@@ -45,6 +46,7 @@ __all__ = [
     "BackendError",
     "CgbgError",
     "Component",
+    "DecPomdp",
     "FactorGraph",
     "FormatError",
     "FormatWarning",
@@ -63,6 +65,7 @@ __all__ = [
     "firefighting_game",
     "from_pgmpy",
     "load",
+    "plan",
     "random_game",
     "save",
     "solve",
@@ -73,7 +76,7 @@ __all__ = [
 ]
 
 # Layers load on first use, lowest first, which keeps `import cgbg` instant.
-_LAYERS = ("errors", "graph", "solving", "games", "formats", "experiments")
+_LAYERS = ("errors", "graph", "solving", "games", "decpomdp", "formats", "experiments")
 _SUBMODULES = (*_LAYERS, "plot", "testing")
 
 if not TYPE_CHECKING:

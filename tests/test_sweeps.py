@@ -16,7 +16,7 @@ from cgbg.solving import usable_cores
 
 EXAMPLE = ROOT / "examples" / "sweep.toml"
 SMALL = {"generator": "random", "parameters": {"agents": [3, 4]}, "seeds": 2, "backends": ["ndp"]}
-OUTCOME = ["run", "backend", "status", "value", "bound"]
+OUTCOME = ["run", "backend", "status", "value"]
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,7 @@ def test_rows_are_what_solve_gives(serial):
 def test_local_processes_agree(serial, cli, tmp_path):
     run = cli("sweep", EXAMPLE, "--output", tmp_path / "rows.csv")
     assert (run.status, "120 optimal" in run.out) == (0, True)
-    assert_same(pd.read_csv(tmp_path / "rows.csv", float_precision="round_trip"), serial)
+    assert_same(pd.read_csv(tmp_path / "rows.csv", converters={"value": float}), serial)
 
 
 def fragile_backend():

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import cgbg
-from cgbg.cli import converting, describing, generating, plotting, solving, sweeping
+from cgbg.cli import converting, describing, generating, planning, plotting, solving, sweeping
 from cgbg.cli.output import BAD_INPUT, tell
 from cgbg.errors import CgbgError, FormatWarning
 
@@ -23,6 +23,7 @@ app.command()(solving.solve)
 app.command()(solving.compare)
 app.add_typer(generating.app, name="generate")
 app.command()(converting.convert)
+app.command()(planning.plan)
 app.command()(sweeping.sweep)
 app.command()(plotting.plot)
 app.command()(describing.info)

@@ -6,9 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
+from cgbg.decpomdp import SequentialPolicy
 from cgbg.errors import FormatError, OptionError, brief, suggest
+from cgbg.formats import (
+    dpomdp,
+    game_json,
+    graph_json,
+    policy_json,
+    result_json,
+    strict_json,
+    uai,
+    wcsp,
+    wcsp_writer,
+)
 from cgbg.formats import evidence as evidence_format
-from cgbg.formats import game_json, graph_json, result_json, strict_json, uai, wcsp, wcsp_writer
 from cgbg.formats.files import (
     Source,
     blaming,
@@ -28,6 +39,7 @@ PathLike = str | os.PathLike[str]
 _JSON_READERS: dict[str, Callable[[dict[str, Any], Limits], object]] = {
     game_json.FORMAT: game_json.read,
     graph_json.FORMAT: graph_json.read,
+    policy_json.FORMAT: policy_json.read,
     result_json.FORMAT: result_json.read,
 }
 _MODEL_SUFFIXES = (".json", ".npz", ".uai", ".LG", ".wcsp")
@@ -35,6 +47,7 @@ _SUFFIXES: dict[type, tuple[str, ...]] = {
     Game: _MODEL_SUFFIXES,
     FactorGraph: _MODEL_SUFFIXES,
     Result: (".json",),
+    SequentialPolicy: (".json",),
 }
 
 
@@ -45,7 +58,7 @@ def load(
     encoding: str | None = None,
     limits: Limits | None = None,
 ) -> Any:
-    """Read a Game, a FactorGraph or a Result; see docs/formats.md.
+    """Read a Game, FactorGraph, Result, DecPomdp or SequentialPolicy; see docs/formats.md.
 
     `evidence` names a UAI evidence file, whose variables are fixed in the graph. `encoding` is
     needed only for a code page other than Windows-1252.
@@ -75,6 +88,8 @@ def _read(source: Source) -> object:
             return uai.read(source, logs=suffix == ".lg")
         case ".wcsp":
             return wcsp.read(source)
+        case ".dpomdp":
+            return dpomdp.read(source)
         case ".npz":
             from cgbg.formats import npz
 
@@ -84,7 +99,8 @@ def _read(source: Source) -> object:
     data = source.utf8()
     if suffix != ".json" and not data[:4096].lstrip().startswith(b"{"):
         raise FormatError(
-            f"the suffix {suffix!r} names no format. {suggest(suffix, _MODEL_SUFFIXES)}"
+            f"the suffix {suffix!r} names no format. "
+            f"{suggest(suffix, (*_MODEL_SUFFIXES, '.dpomdp'))}"
         )
     content = strict_json.parse(data, source)
     if not isinstance(content, dict) or "format" not in content:
@@ -115,7 +131,7 @@ def checked_destination(kind: type, path: PathLike) -> Path:
     return target
 
 
-def save(model: Game | FactorGraph | Result, path: PathLike) -> None:
+def save(model: Game | FactorGraph | Result | SequentialPolicy, path: PathLike) -> None:
     """Write a file in the format that its suffix names. A FormatWarning says what it loses.
 
     The old file stays whole unless the new one is complete.
@@ -130,9 +146,13 @@ def save(model: Game | FactorGraph | Result, path: PathLike) -> None:
         warn(path, f"this format loses {'; '.join(lost)}.")
 
 
-def _write(model: Game | FactorGraph | Result, suffix: str, file: IO[bytes]) -> list[str]:
+def _write(
+    model: Game | FactorGraph | Result | SequentialPolicy, suffix: str, file: IO[bytes]
+) -> list[str]:
     if isinstance(model, Result):
         result_json.write(model, file)
+    elif isinstance(model, SequentialPolicy):
+        policy_json.write(model, file)
     elif suffix == ".npz":
         from cgbg.formats import npz
 

@@ -147,16 +147,16 @@ def _agent_graph(agents: Sequence[Agent], batches: Sequence[ComponentBatch]) -> 
     """One variable an agent. Its value numbers a whole policy: a digit a type, last one fastest."""
     return FactorGraph.from_arrays(
         _policy_counts(agents),
-        [(batch.scopes, _policy_tables(batch)) for batch in batches],
+        [(b.scopes, policy_tables(b.contributions(), *[b.scopes.shape[1]] * 2)) for b in batches],
         names=[agent.name for agent in agents],
         group_ids=np.arange(len(agents)),
         copy=False,
     )
 
 
-def _policy_tables(batch: ComponentBatch) -> Floats:
-    tables = batch.contributions()
-    for waiting in range(len(batch.type_shape), 0, -1):
+def policy_tables(tables: Floats, agents: int, traded: int) -> Floats:
+    """Sum [games, *types, *actions] over whole policies of the first `traded` agents."""
+    for waiting in range(agents, agents - traded, -1):
         # Trade the next agent's type and action axes for a trailing axis of its policies.
         by_type = np.moveaxis(tables, (1, 1 + waiting), (0, -1))
         tables = by_type[0]

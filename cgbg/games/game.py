@@ -43,8 +43,8 @@ class Game(Tabular):
     _batches: tuple[ComponentBatch, ...]
 
     def __init__(self, agents: Iterable[Agent], components: Iterable[Component] = ()) -> None:
-        team = _instances(agents, Agent, "agents")
-        self._assemble(team, _batched(team, _instances(components, Component, "components")))
+        team = instances_of(agents, Agent, "agents")
+        self._assemble(team, _batched(team, instances_of(components, Component, "components")))
 
     @classmethod
     def _from_batches(cls, agents: Sequence[Agent], batches: Iterable[ComponentBatch]) -> Self:
@@ -194,7 +194,7 @@ def _require_keys(
     return keys
 
 
-def _instances(items: object, kind: type, place: str) -> list[Any]:
+def instances_of(items: object, kind: type, place: str) -> list[Any]:
     listed = as_list(items, place)
     for number, item in enumerate(listed):
         if not isinstance(item, kind):

@@ -25,7 +25,7 @@ from cgbg.games.probability import normalised
 Label = str | int
 
 
-def _label(name: object, place: str) -> Label:
+def checked_label(name: object, place: str) -> Label:
     if isinstance(name, str):
         return str(name)
     if is_integer(name):
@@ -33,11 +33,11 @@ def _label(name: object, place: str) -> Label:
     raise ModelError(f"{place} must be text or a whole number, not {brief(name)}.")
 
 
-def _labels(values: object, place: str) -> Sequence[Label]:
+def checked_labels(values: object, place: str) -> Sequence[Label]:
     domain = as_domain(values, place)
     if isinstance(domain, range):
         return domain
-    labels = tuple(_label(name, f"{place}: a name") for name in domain)
+    labels = tuple(checked_label(name, f"{place}: a name") for name in domain)
     require_distinct([str(label) for label in labels], place)  # 1 and "1" are one JSON key
     return labels
 
@@ -54,9 +54,9 @@ class Agent:
         self, name: Label, types: int | Iterable[Label], actions: int | Iterable[Label]
     ) -> None:
         agent = f"agent {brief(name)}"
-        object.__setattr__(self, "name", _label(name, "An agent's name"))
-        object.__setattr__(self, "types", _labels(types, f"The type list of {agent}"))
-        object.__setattr__(self, "actions", _labels(actions, f"The action list of {agent}"))
+        object.__setattr__(self, "name", checked_label(name, "An agent's name"))
+        object.__setattr__(self, "types", checked_labels(types, f"The type list of {agent}"))
+        object.__setattr__(self, "actions", checked_labels(actions, f"The action list of {agent}"))
 
 
 @dataclass(frozen=True, init=False, eq=False, slots=True)

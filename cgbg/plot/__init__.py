@@ -3,6 +3,15 @@
 from cgbg.plot.curves import scaling, trace
 from cgbg.plot.maps import fire_map
 from cgbg.plot.networks import factor_graph, interaction_graph
+from cgbg.plot.policies import policy_graph
 from cgbg.plot.style import colour_of
 
-__all__ = ["colour_of", "factor_graph", "fire_map", "interaction_graph", "scaling", "trace"]
+__all__ = [
+    "colour_of",
+    "factor_graph",
+    "fire_map",
+    "interaction_graph",
+    "policy_graph",
+    "scaling",
+    "trace",
+]

@@ -23,6 +23,9 @@ class Clock:
     def seconds(self) -> float:
         return time.perf_counter() - self._start
 
+    def add(self, seconds: float) -> None:
+        self._start -= seconds
+
     @contextmanager
     def paused(self) -> Iterator[None]:
         before = self.seconds

@@ -1,0 +1,94 @@
+"""The command plan."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cgbg.cli import arguments
+from cgbg.cli.output import print_json, say
+from cgbg.decpomdp import DecPomdp, SequentialPolicy, aloha, firefighting
+from cgbg.decpomdp import plan as make_plan
+from cgbg.decpomdp.evaluation import RUNS
+from cgbg.errors import OptionError, brief, suggest
+from cgbg.formats import save
+
+_DOMAINS = ("firefighting", "aloha")
+_KEYS = ("method", "status", "stop_reason", "value", "standard_error", "bound", "seconds")
+
+
+def plan(
+    problem: Annotated[
+        str, typer.Argument(metavar="FILE|firefighting|aloha", help="A .dpomdp file, or a domain.")
+    ],
+    horizon: Annotated[int, typer.Option(metavar="H", help="Stages to plan.")],
+    agents: Annotated[
+        int | None, typer.Option(metavar="N", help="Of a domain. [default: 3, or 4 in a square]")
+    ] = None,
+    topology: Annotated[
+        str | None, typer.Option(metavar="line|square", help="Of aloha. [default: line]")
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="factored-fspc (the default for a domain), fspc (for a file), gmaa, dice, "
+            "fixed or random.",
+        ),
+    ] = None,
+    heuristic: Annotated[
+        str | None,
+        typer.Option(metavar="qmdp|qpomdp|qbg", help="[default: qbg if it fits, else qmdp]"),
+    ] = None,
+    backend: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Solves each stage's game.")
+    ] = None,
+    discount: Annotated[
+        float | None, typer.Option(metavar="D", help="In place of the model's.")
+    ] = None,
+    time_limit: arguments.TimeLimit = None,
+    seed: arguments.Seed = 0,
+    runs: Annotated[
+        int, typer.Option(metavar="N", help="Simulations, if the value cannot be exact.")
+    ] = RUNS,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the policy, as .json.")
+    ] = None,
+    encoding: arguments.Encoding = None,
+    limit: arguments.Limit = None,
+    as_json: arguments.AsJson = False,
+) -> None:
+    """Plan a Dec-POMDP over several stages, and evaluate the policy."""
+    arguments.require_output(SequentialPolicy, output, Path(problem))
+    if topology is not None and problem != "aloha":
+        raise OptionError("--topology is for aloha. Leave it out.")
+    if problem in _DOMAINS:
+        count = (4 if topology == "square" else 3) if agents is None else agents
+        model = aloha(count, topology or "line") if problem == "aloha" else firefighting(count)
+    elif not Path(problem).suffix and not Path(problem).exists():
+        raise OptionError(
+            f"{brief(problem)} is no file and no domain. {suggest(problem, _DOMAINS)}"
+        )
+    elif agents is not None:
+        raise OptionError("--agents is for a domain; a file has its own. Leave it out.")
+    elif not isinstance(model := arguments.read(Path(problem), encoding, limit), DecPomdp):
+        raise OptionError(f"{problem} holds no Dec-POMDP. For a game or a graph, use `cgbg solve`.")
+    named: dict[str, Any] = {"method": method, "heuristic": heuristic, "backend": backend}
+    result = make_plan(
+        model,
+        horizon,
+        discount=discount,
+        time_limit=time_limit,
+        seed=seed,
+        runs=runs,
+        progress=True,
+        **named,
+    )
+    if as_json:
+        print_json(
+            {key: getattr(result, key) for key in _KEYS} | {"policy": result.policy.to_dict()}
+        )
+    else:
+        say(f"{result}\n\n{result.policy}")
+    if output is not None:
+        save(result.policy, output)

@@ -1,0 +1,25 @@
+"""Planning over time: Dec-POMDPs as a series of games."""
+
+from cgbg.decpomdp.domains import aloha, firefighting
+from cgbg.decpomdp.evaluation import Evaluation, evaluate
+from cgbg.decpomdp.model import DecPomdp
+from cgbg.decpomdp.parts import Observation, Reward, StateFactor, Transfer, Transition
+from cgbg.decpomdp.planning import Plan, plan
+from cgbg.decpomdp.policy import Controller, SequentialPolicy
+
+__all__ = [
+    "Controller",
+    "DecPomdp",
+    "Evaluation",
+    "Observation",
+    "Plan",
+    "Reward",
+    "SequentialPolicy",
+    "StateFactor",
+    "Transfer",
+    "Transition",
+    "aloha",
+    "evaluate",
+    "firefighting",
+    "plan",
+]

@@ -1,0 +1,132 @@
+"""What the paper compares with: DICE, the best fixed actions, and a random policy."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from cgbg.checks import format_count
+from cgbg.decpomdp.evaluation import exact_values, exact_work
+from cgbg.decpomdp.policy import Step
+from cgbg.decpomdp.session import Session
+from cgbg.decpomdp.simulation import Simulator
+from cgbg.errors import TooLargeError
+from cgbg.games.parts import all_tuples
+from cgbg.graph import Floats, Ints
+
+# The paper's normal settings.
+_RESTARTS, _ITERATIONS, _SAMPLES, _ELITE, _LEARNING_RATE, _DICE_RUNS = 10, 50, 100, 5, 0.2, 300
+_MOST_DICE_NODES = 200_000
+_MOST_FIXED, _FIXED_RUNS = 2**12, 2000
+_MOST_RANDOM_NODES = 32  # a stage
+_PRODUCTS_A_DRAW = 60  # what simulating one variable for one stage costs, in exact products
+
+Rules = Sequence[Sequence[Ints]]  # for each stage and agent, [policies, nodes]
+
+
+def _scorer(
+    session: Session, nodes: Sequence[Sequence[int]], successors: Rules, runs: int, effort: float
+) -> Callable[[Rules], Floats]:
+    """Score exactly if that costs at most `effort` times as much as simulating `runs` runs."""
+    model = session.model
+    draws = runs * session.horizon * (sum(map(len, model._values)) + 2 * len(model.agents))
+    if (work := exact_work(model, nodes)) >= effort * _PRODUCTS_A_DRAW * draws:
+        simulator, rng = Simulator(model), np.random.default_rng([session.seed, 1])
+        return lambda rules: simulator.returns(
+            rules, successors, runs, int(rng.integers(2**62)), session.check
+        ).mean(axis=1)
+
+    def score(rules: Rules) -> Floats:
+        values = []
+        for start in range(0, len(rules[0][0]), length := max(1, int(3e7 // work))):
+            session.check()
+            part = [[rule[start : start + length] for rule in stage] for stage in rules]
+            values.append(exact_values(model._flat(), part, successors))
+        return np.concatenate(values)
+
+    return score
+
+
+def fixed(session: Session) -> None:
+    """Try every joint action, repeated at every stage."""
+    agents, horizon = session.model.agents, session.horizon
+    if (count := math.prod(len(agent.actions) for agent in agents)) > _MOST_FIXED:
+        raise TooLargeError(
+            f"There are {format_count(count)} fixed joint actions to try, over the limit of "
+            f"{_MOST_FIXED:,}. Use method='factored-fspc'."
+        )
+    stay = [np.zeros(len(agent.types), np.int64) for agent in agents]
+    score = _scorer(
+        session, [[1] * len(agents)] * horizon, [stay] * (horizon - 1), _FIXED_RUNS, math.inf
+    )
+    choices, best = all_tuples([len(agent.actions) for agent in agents]), -math.inf
+    for start in range(0, count, 32):
+        session.fraction, part = start / count, choices[start : start + 32]
+        values = score([list(part.T[:, :, None])] * horizon)
+        if values.max() > best:
+            best, session.steps = values.max(), [Step(None, list(part[values.argmax()][:, None]))]
+
+
+def random_policy(session: Session) -> None:
+    """Draw an action for every history; in a long policy, histories share nodes at random."""
+    rng, agents, steps = np.random.default_rng([session.seed, 2]), session.model.agents, []
+    nodes, arrivals = [1] * len(agents), None
+    for _ in range(session.horizon):
+        steps.append(
+            Step(
+                arrivals,
+                [rng.integers(len(a.actions), size=n) for a, n in zip(agents, nodes, strict=True)],
+            )
+        )
+        arrivals = [
+            rng.permutation(n * len(a.types)) % _MOST_RANDOM_NODES
+            for a, n in zip(agents, nodes, strict=True)
+        ]
+        nodes = [min(len(own), _MOST_RANDOM_NODES) for own in arrivals]
+    session.steps = steps
+
+
+def dice(session: Session) -> None:
+    """Direct cross-entropy search: a distribution over actions for every history of every agent."""
+    agents, horizon = session.model.agents, session.horizon
+    if (
+        total := sum(
+            len(a.types) ** min(t, 1000) for a in agents for t in range(min(horizon, 1001))
+        )
+    ) > _MOST_DICE_NODES:
+        raise TooLargeError(
+            f"DICE would keep a distribution for {format_count(total)} histories, over the limit "
+            f"of {_MOST_DICE_NODES:,}. Use a shorter horizon, or method='fspc' or 'factored-fspc'."
+        )
+    nodes = [[len(agent.types) ** stage for agent in agents] for stage in range(horizon)]
+    score = _scorer(
+        session, nodes, [list(map(np.arange, stage)) for stage in nodes[1:]], _DICE_RUNS, 1.0
+    )
+    choices = np.repeat([len(agent.actions) for _ in nodes for agent in agents], np.ravel(nodes))
+    rng, cuts, best = np.random.default_rng([session.seed, 3]), np.cumsum(nodes)[:-1], -math.inf
+
+    def as_rules(actions: Ints) -> Rules:
+        parts = np.split(actions, cuts, axis=-1)
+        return [parts[stage * len(agents) :][: len(agents)] for stage in range(horizon)]
+
+    for restart in range(_RESTARTS):
+        chance = (np.arange(choices.max()) < choices[:, None]) / choices[:, None]
+        for iteration in range(_ITERATIONS):
+            session.fraction = (restart + iteration / _ITERATIONS) / _RESTARTS
+            uniform = rng.random((_SAMPLES, len(choices)))
+            samples = np.minimum(
+                sum(uniform >= below for below in chance.cumsum(axis=1).T), choices - 1
+            )
+            values = score(as_rules(samples))
+            elite = np.argsort(-values, kind="stable")[:_ELITE]
+            # A simulated leader is partly lucky, so it is scored again before it is believed.
+            if (
+                values[elite[0]] > best
+                and (again := score(as_rules(samples[elite[[0] * 10]])).mean()) > best
+            ):
+                best = session.value = float(again)
+                session.steps = [Step(None, rules) for rules in as_rules(samples[elite[0]])]
+            chance += _LEARNING_RATE * (
+                (samples[elite, :, None] == np.arange(choices.max())).mean(axis=0) - chance
+            )
+    session.stop_reason = "iteration_limit"

@@ -1,0 +1,113 @@
+"""A model, or a part of one, as joint tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cgbg.checks import MAX_ARITY, Floats, Ints, format_count
+from cgbg.decpomdp.tables import ACTION, NEXT, SIGHT, STATE, Axis, Local, axes_of
+from cgbg.errors import TooLargeError
+
+if TYPE_CHECKING:
+    from cgbg.decpomdp.model import DecPomdp
+
+MOST_ENTRIES = 2**26
+_HUGE = 10**300
+
+
+@dataclass(frozen=True, eq=False)
+class FlatModel:
+    """Joint actions and joint observations count with the last agent fastest."""
+
+    actions: tuple[int, ...]
+    sights: tuple[int, ...]  # each agent's number of observations
+    initial: Floats  # [states]
+    transition: Floats  # [joint actions, states, next states]
+    sight: Floats  # [joint actions, joint observations, next states]
+    reward: Floats  # [joint actions, states]
+    discount: float
+
+    @property
+    def states(self) -> int:
+        return len(self.initial)
+
+    def joint_actions(self, rules: Sequence[Ints]) -> Ints:
+        """From each agent's actions [..., its types], the joint ones [..., *types]."""
+        joint = np.zeros((), np.int64)
+        for agent, (rule, count) in enumerate(zip(rules, self.actions, strict=True)):
+            shape = [1] * len(rules)
+            shape[agent] = -1
+            joint = joint * count + rule.reshape(*rule.shape[:-1], *shape)
+        return joint
+
+
+def flat_entries(model: DecPomdp, factors: Iterable[int], agents: Sequence[int]) -> int:
+    def size(axes: Iterable[Axis]) -> int:
+        total = 1
+        for axis in axes:
+            total = min(_HUGE, total * len(model._labels(axis)))
+        return total
+
+    states = size(listed := axes_of(STATE, factors))
+    if 2 * (len(listed) + len(agents)) > MAX_ARITY:
+        states = max(states, MOST_ENTRIES)  # NumPy has too few axes, whatever their sizes
+    return size(axes_of(ACTION, agents)) * states * (states + size(axes_of(SIGHT, agents)))
+
+
+def require_flat(entries: int, what: str, way_out: str) -> None:
+    if entries > MOST_ENTRIES:
+        size = "over 10^300" if entries >= _HUGE else format_count(entries)
+        raise TooLargeError(
+            f"{what} would have {size} entries as joint tables, over the limit of "
+            f"{MOST_ENTRIES:,}. {way_out}"
+        )
+
+
+def flatten_part(
+    model: DecPomdp, factors: Sequence[int], agents: Sequence[int], rewards: Iterable[Local]
+) -> FlatModel:
+    """The problem of some factors and agents, with other factors at their first distribution
+    and other agents acting at random."""
+    states, actions = axes_of(STATE, factors), axes_of(ACTION, agents)
+    nexts, sights = axes_of(NEXT, factors), axes_of(SIGHT, agents)
+
+    def joined(parts: Iterable[Local], groups: list[tuple[Axis, ...]], combine: np.ufunc) -> Floats:
+        axes = [axis for group in groups for axis in group]
+        table = np.full([len(model._labels(axis)) for axis in axes], float(combine.identity))
+        for part in parts:
+            combine(table, _within(model, part, axes).spread(axes), out=table)
+        return table.reshape([math.prod(len(model._labels(a)) for a in group) for group in groups])
+
+    observations = {id(model._observation_of[a]): model._observation_of[a] for a in agents}
+    return FlatModel(
+        actions=tuple(len(model._labels(axis)) for axis in actions),
+        sights=tuple(len(model._labels(axis)) for axis in sights),
+        initial=joined(
+            (Local(model._initial[f], ((STATE, f),)) for f in factors), [states], np.multiply
+        ),
+        transition=joined(
+            (model._transitions[f] for f in factors), [actions, states, nexts], np.multiply
+        ),
+        sight=joined(observations.values(), [actions, sights, nexts], np.multiply),
+        reward=joined(rewards, [actions, states], np.add),
+        discount=model.discount,
+    )
+
+
+def _within(model: DecPomdp, part: Local, kept: Sequence[Axis]) -> Local:
+    table = part.table
+    for place, (kind, number) in reversed(list(enumerate(part.axes))):
+        if (kind, number) in kept:
+            continue
+        if kind == SIGHT:
+            table = table.sum(axis=place)
+        else:
+            table = np.asarray(
+                np.average(table, place, None if kind == ACTION else model._initial[number])
+            )
+    return Local(np.asarray(table), tuple(axis for axis in part.axes if axis in kept))

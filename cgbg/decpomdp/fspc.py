@@ -1,0 +1,41 @@
+"""Forward-sweep policy computation on the flat model: solve each stage's game, and move on."""
+
+import math
+
+import numpy as np
+
+from cgbg.decpomdp import histories
+from cgbg.decpomdp.session import Session
+from cgbg.decpomdp.stages import Guide, Stage
+from cgbg.games.parts import ComponentBatch
+from cgbg.graph import Ints
+
+_MOST_TYPES = 32
+_MOST_GAME_ENTRIES = 2**20
+
+
+def fspc(session: Session) -> None:
+    flat = session.model._flat()
+    stage = Guide(flat, session.horizon, session.heuristic, session.check).first_stage()
+    # Capping the types keeps every stage the same size, so that any horizon fits.
+    each = math.prod(flat.sights) * max(flat.states, len(flat.reward))
+    joint_types = min(histories.MOST_MASS // each, _MOST_GAME_ENTRIES // len(flat.reward))
+    most_types = max(1, min(_MOST_TYPES, int(joint_types ** (1 / len(flat.actions)))))
+    while True:
+        rules = solve_stage(session, stage)
+        session.steps = stage.steps(rules)
+        if stage.is_last:
+            return
+        stage = stage.after(rules, most_types)
+
+
+def solve_stage(session: Session, stage: Stage) -> list[Ints]:
+    probability, actions = stage.mass.sum(axis=-1), stage.guide.flat.actions
+    weight = np.where(probability > 0, probability, 1.0).reshape(
+        probability.shape + (1,) * len(actions)
+    )
+    everyone = np.arange(len(actions))[None]
+    game = ComponentBatch(
+        np.zeros(1, np.int64), everyone, probability[None], (stage.contributions() / weight)[None]
+    )
+    return session.solve(list(zip(probability.shape, actions, strict=True)), [game], stage.number)

@@ -1,0 +1,126 @@
+"""Q_MDP, Q_POMDP and Q_BG: upper bounds on what the remaining stages can earn.
+
+They suppose that the agents share the state, their observations, or their observations one stage
+late. All are exact at the last stage, where planners use the reward itself.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Literal, get_args
+
+import numpy as np
+
+from cgbg.checks import format_count
+from cgbg.decpomdp.flat import FlatModel
+from cgbg.errors import TooLargeError
+from cgbg.games.compilation import policy_tables
+from cgbg.graph import Floats, Ints
+
+Heuristic = Literal["qmdp", "qpomdp", "qbg"]
+HEURISTICS: tuple[Heuristic, ...] = get_args(Heuristic)
+Check = Callable[[], None]
+
+_MOST_SUCCESSORS = 2**26  # entries, for all stages together
+_MOST_WORK = 2e10
+_CHUNK = 2**21
+_KEPT_BITS = 12  # beliefs that agree but for this many low bits of each entry are one belief
+
+
+def mdp_values(flat: FlatModel, horizon: int) -> list[Floats]:
+    """Q_MDP for each stage, [joint actions, states]."""
+    values = [flat.reward]
+    while len(values) < horizon:
+        values.append(flat.reward + flat.discount * (flat.transition @ values[-1].max(axis=0)))
+    return values[::-1]
+
+
+class BeliefTree:
+    """The distinct joint beliefs of each stage but the last, and their Q-values.
+
+    `q[t]` is [beliefs, joint actions], and `children[t]` is [beliefs, joint actions, joint
+    observations]. An impossible observation leads to the belief that ignores it.
+    """
+
+    def __init__(self, flat: FlatModel, horizon: int, heuristic: Heuristic, check: Check) -> None:
+        self._flat, self._check = flat, check
+        self.children: list[Ints] = []
+        self.q: list[Floats] = []
+        beliefs, chances, entries = [flat.initial[None]], [], 0
+        for stage in range(horizon - 2):
+            if (entries := entries + len(beliefs[-1]) * flat.sight.size) > _MOST_SUCCESSORS:
+                raise TooLargeError(
+                    f"The heuristic {heuristic} needs {format_count(entries)} numbers for the "
+                    f"beliefs of the first {stage + 2} stages, over the limit of "
+                    f"{_MOST_SUCCESSORS:,}. Use a horizon up to {stage + 2}, or method='fspc' with "
+                    "heuristic='qmdp'."
+                )
+            chance, distinct = self._expand(beliefs[-1])
+            chances.append(chance)
+            beliefs.append(distinct)
+        if heuristic == "qmdp":
+            self.q = [own @ q.T for own, q in zip(beliefs, mdp_values(flat, horizon), strict=False)]
+            return
+        width = self._width(heuristic, sum(map(len, beliefs)))
+        for stage in reversed(range(horizon - 1)):
+            step = max(1, _CHUNK // (len(flat.reward) * width + flat.sight.size))
+            future = []
+            for start in range(0, len(beliefs[stage]), step):
+                check()
+                rows = slice(start, start + step)
+                if stage == horizon - 2:
+                    payoffs = self._successors(beliefs[stage][rows])[1] @ flat.reward.T
+                else:
+                    payoffs = (
+                        chances[stage][rows, ..., None] * self.q[0][self.children[stage][rows]]
+                    )
+                future.append(self._best(payoffs, heuristic))
+            self.q.insert(
+                0, beliefs[stage] @ flat.reward.T + flat.discount * np.concatenate(future)
+            )
+
+    def _successors(self, beliefs: Floats) -> tuple[Floats, Floats]:
+        """P(next state) [beliefs, actions, 1, states], and jointly with each observation."""
+        moved = (beliefs @ self._flat.transition).swapaxes(0, 1)[:, :, None]
+        return moved, moved * self._flat.sight
+
+    def _expand(self, beliefs: Floats) -> tuple[Floats, Floats]:
+        self._check()
+        moved, joint = self._successors(beliefs)
+        chance = joint.sum(axis=3, keepdims=True)
+        rows = np.where(chance > 0, joint / np.where(chance > 0, chance, 1.0), moved)
+        rows = np.ascontiguousarray(rows).reshape(-1, self._flat.states)
+        keys = (rows.view(np.int64) + (1 << (_KEPT_BITS - 1))) >> _KEPT_BITS
+        _, first, child = np.unique(
+            keys.view(f"V{8 * self._flat.states}").ravel(), return_index=True, return_inverse=True
+        )
+        self.children.append(child.reshape(chance.shape[:3]))
+        return chance[..., 0], rows[first]
+
+    def _width(self, heuristic: Heuristic, beliefs: int) -> int:
+        """The numbers that one belief and action take."""
+        flat = self._flat
+        width = flat.sight.shape[1] * len(flat.reward)
+        if heuristic == "qbg":
+            policies = math.prod(
+                a ** min(o, 1000) for a, o in zip(flat.actions[:-1], flat.sights, strict=False)
+            )
+            width = max(width, policies * flat.sights[-1] * flat.actions[-1])
+        work = beliefs * len(flat.reward) * (width + flat.sight.size // 8)
+        if work > _MOST_WORK or len(flat.reward) * width > _MOST_SUCCESSORS:
+            raise TooLargeError(
+                f"The heuristic {heuristic} would sum {format_count(work)} numbers for this model "
+                "and horizon, which is too many. Use heuristic='qmdp'."
+            )
+        return int(width)
+
+    def _best(self, payoffs: Floats, heuristic: Heuristic) -> Floats:
+        """The value of each game in [beliefs, actions, joint observation, next joint action]."""
+        if heuristic == "qpomdp":
+            return np.asarray(payoffs.max(axis=3).sum(axis=2))
+        flat, agents = self._flat, len(self._flat.actions)
+        games = payoffs.reshape(-1, *flat.sights, *flat.actions)
+        # Try every policy of the other agents; the last one then responds to each.
+        games = policy_tables(games, agents, agents - 1).reshape(
+            len(games), flat.sights[-1], flat.actions[-1], -1
+        )
+        return np.asarray(games.max(axis=2).sum(axis=1).max(axis=1).reshape(payoffs.shape[:2]))

@@ -1,0 +1,86 @@
+"""Exact distributions over the agents' histories and the state: `mass` is [*types, states]."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cgbg.decpomdp.flat import FlatModel
+from cgbg.graph import Floats, Ints
+
+MOST_MASS = 2**25  # entries of one stage's distribution
+_SAME = 1e-11  # the relative difference that rounding can explain
+
+
+def expected_reward(flat: FlatModel, mass: Floats, joint_actions: Ints) -> Floats:
+    """The reward of each joint type, times its probability."""
+    return np.asarray(np.einsum("...s,...s->...", mass, flat.reward[joint_actions]))
+
+
+def advance(flat: FlatModel, mass: Floats, joint_actions: Ints) -> Floats:
+    """Act and observe. Each agent's types become (type, observation) pairs."""
+    taken, rows = joint_actions.ravel(), mass.reshape(-1, flat.states)
+    moved = np.empty((len(rows), *flat.sight.shape[1:]))
+    for action in np.flatnonzero(np.bincount(taken)):
+        chosen = np.flatnonzero(taken == action)
+        moved[chosen] = (rows[chosen] @ flat.transition[action])[:, None] * flat.sight[action]
+    return with_observations(moved, joint_actions.shape, flat.sights, (flat.states,))
+
+
+def with_observations(
+    table: NDArray[Any], types: Sequence[int], sights: Sequence[int], rest: Sequence[int] = ()
+) -> NDArray[Any]:
+    """Turn [..., *types, joint observation, *rest] into [..., *(type, observation), *rest]."""
+    agents = len(sights)
+    batch = len(types) - agents
+    paired = [axis for agent in range(batch, batch + agents) for axis in (agent, agent + agents)]
+    table = table.reshape(*types, *sights, *rest)
+    table = table.transpose(*range(batch), *paired, *range(batch + 2 * agents, table.ndim))
+    return table.reshape(
+        *types[:batch], *(t * s for t, s in zip(types[batch:], sights, strict=True)), *rest
+    )
+
+
+def merge(mass: Floats, agent: int, arrivals: Ints, count: int) -> Floats:
+    """Add up the types of one agent that arrive at the same one of `count` new types."""
+    if np.array_equal(arrivals, np.arange(count)):
+        return mass
+    old = np.moveaxis(mass, agent, 0)
+    new = np.zeros((count, *old.shape[1:]))
+    for source, target in enumerate(arrivals.tolist()):
+        new[target] += old[source]
+    return np.moveaxis(new, 0, agent)
+
+
+def cluster(mass: Floats, most_types: int | None = None) -> tuple[Floats, list[Ints], list[Ints]]:
+    """Merge the types that give an agent the same belief about the state and the others' types.
+
+    That loses nothing (Oliehoek, Whiteson and Spaan's lossless clustering). Beyond `most_types`,
+    the least likely types join the nearest ones, which does. An impossible type joins the first.
+    Returns the mass and, for each agent, where its types went and one old type for each new one.
+    """
+    all_arrivals, all_members = [], []
+    for agent in range(mass.ndim - 1):
+        rows = np.moveaxis(mass, agent, 0).reshape(mass.shape[agent], -1)
+        weight = rows.sum(axis=1)
+        beliefs = rows / np.where(weight > 0, weight, 1.0)[:, None]
+        marks = (beliefs @ np.sqrt(np.arange(1.0, rows.shape[1] + 1))).tolist()
+        arrivals = np.zeros(len(rows), np.int64)
+        members: list[int] = []
+        for own in np.argsort(-weight, kind="stable")[: np.count_nonzero(weight)].tolist():
+            alike = (
+                new
+                for new, member in enumerate(members)
+                if abs(marks[own] - marks[member]) <= _SAME * marks[own]
+                and (np.abs(beliefs[own] - beliefs[member]) <= _SAME * beliefs[own]).all()
+            )
+            arrivals[own] = next(alike, len(members))
+            if arrivals[own] == most_types:
+                arrivals[own] = np.abs(beliefs[members] - beliefs[own]).sum(axis=1).argmin()
+            elif arrivals[own] == len(members):
+                members.append(own)
+        mass = merge(mass, agent, arrivals, len(members))
+        all_arrivals.append(arrivals)
+        all_members.append(np.array(members))
+    return mass, all_arrivals, all_members

@@ -1,0 +1,102 @@
+"""The game that a past policy leaves to a flat model's next stage."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cgbg.checks import format_count
+from cgbg.decpomdp import histories
+from cgbg.decpomdp.flat import FlatModel
+from cgbg.decpomdp.heuristics import BeliefTree, Check, Heuristic, mdp_values
+from cgbg.decpomdp.policy import Step
+from cgbg.errors import TooLargeError
+from cgbg.graph import Floats, Ints
+
+
+class Guide:
+    """A flat model with a heuristic: by default Q_BG where that fits, and else Q_MDP."""
+
+    def __init__(
+        self, flat: FlatModel, horizon: int, heuristic: Heuristic | None, check: Check
+    ) -> None:
+        self.flat, self.horizon = flat, horizon
+        self.tree: BeliefTree | None = None
+        try:
+            if heuristic != "qmdp":
+                self.tree = BeliefTree(flat, horizon, heuristic or "qbg", check)
+        except TooLargeError:
+            if heuristic is not None:
+                raise
+
+    @cached_property
+    def mdp(self) -> list[Floats]:
+        return mdp_values(self.flat, self.horizon)
+
+    def first_stage(self) -> Stage:
+        shape = (1,) * len(self.flat.actions)
+        return Stage(
+            self, 0, self.flat.initial.reshape(*shape, -1), np.zeros(shape, np.int64), 0.0, None, ()
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    guide: Guide
+    number: int
+    mass: Floats  # [*types, states]
+    beliefs: Ints  # [*types]: each joint type's place in the guide's tree
+    earned: float  # by the stages before
+    arrivals: Sequence[Ints] | None
+    past: tuple[Step, ...]
+
+    @property
+    def is_last(self) -> bool:
+        return self.number == self.guide.horizon - 1
+
+    @property
+    def weight(self) -> float:
+        return float(self.guide.flat.discount**self.number)
+
+    def contributions(self) -> Floats:
+        """Probability times Q-value, [*types, *actions], discounted to this stage."""
+        guide = self.guide
+        if self.is_last or guide.tree is None:
+            table = self.mass @ (guide.flat.reward if self.is_last else guide.mdp[self.number]).T
+        else:
+            table = self.mass.sum(axis=-1, keepdims=True) * guide.tree.q[self.number][self.beliefs]
+        return np.asarray(table.reshape(*self.mass.shape[:-1], *guide.flat.actions))
+
+    def steps(self, rules: Sequence[Ints]) -> tuple[Step, ...]:
+        return (*self.past, Step(self.arrivals, rules))
+
+    def after(self, rules: Sequence[Ints], most_types: int | None = None) -> Stage:
+        flat, tree = self.guide.flat, self.guide.tree
+        entries = (
+            self.mass[..., 0].size * math.prod(flat.sights) * max(flat.states, len(flat.reward))
+        )
+        if entries > histories.MOST_MASS:
+            raise TooLargeError(
+                f"Stage {self.number + 2} would have {format_count(entries)} entries, over the "
+                f"limit of {histories.MOST_MASS:,}. Use a shorter horizon, or method='fspc'."
+            )
+        taken = flat.joint_actions(rules)
+        earned = self.earned + self.weight * float(
+            histories.expected_reward(flat, self.mass, taken).sum()
+        )
+        mass, arrivals, members = histories.cluster(
+            histories.advance(flat, self.mass, taken), most_types
+        )
+        beliefs = self.beliefs
+        if tree is not None and self.number < len(tree.children):
+            children = tree.children[self.number][beliefs, taken]
+            beliefs = histories.with_observations(children, taken.shape, flat.sights)[
+                np.ix_(*members)
+            ]
+        return Stage(
+            self.guide, self.number + 1, mass, beliefs, earned, arrivals, self.steps(rules)
+        )

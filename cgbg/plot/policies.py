@@ -1,0 +1,74 @@
+"""One agent's sequential policy."""
+
+from typing import Any
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from cgbg.decpomdp import SequentialPolicy
+from cgbg.games.parts import Label
+from cgbg.plot.style import axes_or_new, label, legend, shortened
+
+_MOST_STAGES, _MOST_NODES = 8, 16
+_DASHES = ("-", "--", ":", "-.")
+
+
+def policy_graph(policy: SequentialPolicy, agent: Label, ax: Axes | None = None) -> Axes:
+    """Actions as boxes, stage by stage, and a line for each observation.
+
+    Stages are drawn while they have at most 16 nodes, up to 8 of them.
+    """
+    controller, ax = policy.controller(agent), axes_or_new(ax)
+    own, stages = controller._agent, controller._stages[:_MOST_STAGES]
+    stages = stages[
+        : max(
+            1, next((t for t, nodes in enumerate(stages) if len(nodes) > _MOST_NODES), len(stages))
+        )
+    ]
+    looks: list[dict[str, Any]] = [
+        {"color": colormaps["Dark2"](i % 8), "ls": _DASHES[i % 4], "lw": 1.4}
+        for i in range(len(own.types))
+    ]
+
+    def height(stage: int, node: int) -> float:
+        return 1 - (node + 0.5) / len(stages[stage])
+
+    for stage, nodes in enumerate(stages):
+        for number, node in enumerate(nodes):
+            box = {
+                "boxstyle": "round,pad=0.3",
+                "fc": colormaps["Pastel1"]((node.action + 1) % 9),
+                "ec": "none",
+            }
+            label(
+                ax, own.actions[node.action], (stage + 1, height(stage, number)), bbox=box, zorder=3
+            )
+            for look, onward in zip(
+                looks, node.successors if stage + 1 < len(stages) else (), strict=False
+            ):
+                ax.add_line(
+                    Line2D(
+                        [stage + 1, stage + 2],
+                        [height(stage, number), height(stage + 1, onward)],
+                        **look,
+                    )
+                )
+    part = f", first {len(stages)} of {policy.horizon} stages" * (len(stages) < policy.horizon)
+    ax.set_title(f"Policy of {shortened(agent)}{part}", fontsize=10, parse_math=False, usetex=False)
+    ax.set(
+        xlim=(0.6, len(stages) + 0.4),
+        ylim=(0, 1),
+        xticks=range(1, len(stages) + 1),
+        yticks=[],
+        xlabel="stage",
+    )
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    legend(
+        ax,
+        [
+            (Line2D([], [], **look), f"sees {name}")
+            for look, name in zip(looks[:12], own.types, strict=False)
+        ],
+    )
+    return ax
