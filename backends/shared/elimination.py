@@ -14,6 +14,7 @@ Check = Callable[[], None]
 Neighbours = list[set[int]]
 
 _CHECK_EVERY = 256
+_SLOW_TO_PLAN = 10_000  # variables
 _MOST_NEIGHBOURS = 60  # each has two values or more, so no table over more of them fits
 
 
@@ -55,6 +56,10 @@ def plan_elimination(
         neighbours = _neighbours_of(
             graph, np.where(free, graph.group_ids, -1), len(log_sizes), check
         )
+        if len(sizes) > _SLOW_TO_PLAN and _is_hopeless(
+            graph, neighbours, log_sizes, most_entries, check
+        ):
+            return None
         groups = _min_fill(neighbours, log_sizes, most_entries, 4 * most_work, check)
         if len(groups) == len(log_sizes):
             orders.append(np.argsort(np.argsort(groups)[graph.group_ids], kind="stable").tolist())
@@ -64,6 +69,31 @@ def plan_elimination(
     )
     plans = [_plan(graph, order, alone, check) for order in orders if len(order) == len(sizes)]
     return min((p for p in plans if p.work <= most_work), key=lambda plan: plan.work, default=None)
+
+
+def _is_hopeless(
+    graph: FactorGraph,
+    neighbours: Neighbours,
+    log_sizes: list[float],
+    most_entries: float,
+    check: Check,
+) -> bool:
+    """Whether neighbouring groups are joined throughout, as in a game, and far too wide.
+
+    Going variable by variable cannot rescue such a graph, and takes ten times as long to fail.
+    """
+    members = np.bincount(graph.group_ids).tolist() if graph.group_ids is not None else []
+    possible = sum(members[a] * members[b] for a, around in enumerate(neighbours) for b in around)
+    if sum(len(b.scopes) * math.perm(len(b.shape), 2) for b in graph.batches) < possible:
+        return False
+    order = _min_fill(
+        [set(around) for around in neighbours],
+        log_sizes,
+        min(most_entries, 1e100) ** 3,
+        math.inf,
+        check,
+    )
+    return max(log_sizes) <= math.log(max(1.0, most_entries)) and len(order) < len(neighbours)
 
 
 def _neighbours_of(graph: FactorGraph, node_of: Ints, nodes: int, check: Check) -> Neighbours:

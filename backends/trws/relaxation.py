@@ -82,7 +82,7 @@ class Relaxation:
         self.least = -total - self.error
 
     def decode(self) -> Steps:
-        """Leave an answer in `choice`. Only right after a backward sweep."""
+        """Leave an answer in `choice`. It is at its best right after a backward sweep."""
         self.workspace.fixed.fill(FREE)
         for span in self._forward:
             sweeps.decode(self.model, self.dual, self.workspace, span)

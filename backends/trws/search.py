@@ -89,6 +89,9 @@ class Search:
                 choice = core.inner_choice(choice)
             self.consider(choice)
         with side_by_side(min(2, usable_cores()), self.run.check) as run_all:
+            if self.run.best is None:  # a greedy answer, in case the first round is too long
+                run_all([self.relaxation.decode()])
+                self.consider(self.relaxation.choice)
             while not done():
                 tasks = self._tasks(self.most_iterations - self.iterations)
                 for group in [tasks] if self._work >= _WORK_A_THREAD else [[t] for t in tasks]:

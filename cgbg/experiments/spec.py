@@ -77,7 +77,7 @@ def read_spec(path: Path) -> dict[str, Any]:
 def plan_runs(content: Mapping[str, Any], folder: Path) -> Spec:
     """`folder` is where the spec's relative file names start."""
     _require_keys(content, _KEYS, "The spec")
-    if content.get("version", VERSION) != VERSION:
+    if require_count("version", content.get("version", VERSION)) > VERSION:
         raise OptionError(
             f"The spec has version {brief(content['version'])}, not {VERSION}. Upgrade cgbg."
         )

@@ -45,8 +45,8 @@ class Names:
 
     def __init__(self, tokens: Sequence[str], what: str, statement: Statement) -> None:
         counted = len(tokens) == 1 and tokens[0].isascii() and tokens[0].isdecimal()
-        self.labels: Any = int(tokens[0][:18]) if counted else list(tokens)
-        self.size: int = self.labels if counted else len(tokens)
+        self.size = int(tokens[0][:18]) if counted else len(tokens)
+        self.labels: Any = self.size if counted else list(tokens)
         self._what = what
         if (
             not self.size

@@ -92,7 +92,11 @@ def scaling(
     for key, rows in frame.groupby(keys, sort=False, dropna=False):
         points = measured.loc[rows.index].groupby(rows[x]).agg(["mean", "sem", "count", "size"])
         points = points[points["count"] == points["size"]]
-        colour = colour_of(str(key[keys.index("backend") if "backend" in keys else 0]))
+        colour = (
+            colour_of(str(key[keys.index("backend")]))
+            if "backend" in keys
+            else f"C{len(entries) % 10}"
+        )
         style, marker = _VARIANTS[seen[colour] % len(_VARIANTS)]
         seen[colour] += 1
         look: dict[str, Any] = {"color": colour, "ls": style, "marker": marker, "ms": 4}
@@ -118,5 +122,7 @@ def scaling(
 def _finish(ax: Axes, x: str, y: str) -> None:
     ax.set_xlabel(printable(x), parse_math=False, usetex=False)
     ax.set_ylabel(printable(y), parse_math=False, usetex=False)
+    if ax.get_yscale() == "linear":
+        ax.ticklabel_format(axis="y", useOffset=False)
     ax.grid(color="#e8e8e8")
     ax.spines[["top", "right"]].set_visible(False)

@@ -44,16 +44,12 @@ def policy_graph(policy: SequentialPolicy, agent: Label, ax: Axes | None = None)
             label(
                 ax, own.actions[node.action], (stage + 1, height(stage, number)), bbox=box, zorder=3
             )
-            for look, onward in zip(
-                looks, node.successors if stage + 1 < len(stages) else (), strict=False
-            ):
-                ax.add_line(
-                    Line2D(
-                        [stage + 1, stage + 2],
-                        [height(stage, number), height(stage + 1, onward)],
-                        **look,
-                    )
-                )
+            onward = node.successors if stage + 1 < len(stages) else ()
+            for sight, (look, target) in enumerate(zip(looks, onward, strict=False)):
+                # Lines to one node run side by side.
+                shift = 0.024 * ((len(looks) - 1) / 2 - sight) / len(looks)
+                heights = [height(stage, number) + shift, height(stage + 1, target) + shift]
+                ax.add_line(Line2D([stage + 1, stage + 2], heights, **look))
     part = f", first {len(stages)} of {policy.horizon} stages" * (len(stages) < policy.horizon)
     ax.set_title(f"Policy of {shortened(agent)}{part}", fontsize=10, parse_math=False, usetex=False)
     ax.set(

@@ -1,6 +1,5 @@
 """Colours, and text that stays text."""
 
-import colorsys
 import re
 import zlib
 from collections.abc import Sequence
@@ -8,7 +7,6 @@ from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
 
 from cgbg.display import printable
 from cgbg.graph import Floats
@@ -27,13 +25,13 @@ _COLOURS = {
     "bagabab": "#a3b018",
     "bruteforce": "#808080",
 }
+_SPARE = ("#c2185b", "#1a237e", "#004d40", "#8b0000", "#e040fb", "#00bfa5")  # for other backends
 
 
 def colour_of(backend: str) -> str:
     """A backend's colour in every picture. A label such as "ce fast" takes its first word's."""
     name = re.split(r"[\s#:/(,-]", backend, maxsplit=1)[0]
-    hue = zlib.crc32(name.encode(errors="replace")) / 2**32
-    return _COLOURS.get(name) or to_hex(colorsys.hls_to_rgb(hue, 0.42, 0.75))
+    return _COLOURS.get(name) or _SPARE[zlib.crc32(name.encode(errors="replace")) % len(_SPARE)]
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7.0, 4.2)) -> Axes:
