@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from cgbg.graph import FactorGraph, Ints, component_ids, subgraph
 from cgbg.solving import Run
 
-from ..ndp import follow_plan
-from ..shared.elimination import plan_elimination
+from ..ndp import follow_plan, peak_memory
+from ..shared.elimination import Plan, plan_elimination
 
 # Within these, elimination is over before message passing would have loaded its kernels.
 SMALL_GRAPH = 1000  # variables
 _MOST_VARIABLES = 5000
 _MOST_WORK = 6e7
+_MOST_BYTES = 1e9
 
 
 class CheapPart:
@@ -39,9 +40,15 @@ def add_upward(*terms: float) -> float:
     return total if exact else math.nextafter(total, math.inf)
 
 
+def affordable_plan(graph: FactorGraph, run: Run, most_work: float) -> Plan | None:
+    """A plan within the work, and within a modest memory however long the time limit is."""
+    plan = plan_elimination(graph, min(most_work, _MOST_BYTES / 20), run.check, most_work)
+    return plan if plan and peak_memory(plan, graph.sizes.tolist()) <= _MOST_BYTES else None
+
+
 def solve_if_cheap(graph: FactorGraph, run: Run, most_work: float = _MOST_WORK) -> int | None:
     """Solve the whole graph by elimination if that is cheap, and return the work it took."""
-    plan = plan_elimination(graph, min(most_work, 5e7), run.check, most_work)
+    plan = affordable_plan(graph, run, most_work)
     if plan is None:
         return None
     run.used("ndp")

@@ -11,15 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..ndp import follow_plan
-from ..shared.elimination import plan_elimination
 from ..trws.forests import pieces
 from ..trws.model import Model
 from ..trws.search import Search
+from .components import affordable_plan
 from .slacks import Slacks
 
 Mask = NDArray[np.bool_]
 
-_MOST_ENTRIES = 4e6  # in one piece's tables, or in one table that eliminating it makes
+_MOST_ENTRIES = 4e6  # in one piece's tables
+_MOST_WORK_A_PIECE = 5e8
 _WORK_A_BLOCK = 30_000  # what handling a block in Python costs, in table entries
 
 
@@ -48,7 +49,7 @@ def close_regions(search: Search, slacks: Slacks, most_work: float) -> None:
                 and slacks.core.entries[blocks].sum() <= _MOST_ENTRIES
             ):
                 clusters, graph = slacks.graph_of(blocks)
-                plan = plan_elimination(graph, _MOST_ENTRIES, run.check, most_work)
+                plan = affordable_plan(graph, run, min(most_work, _MOST_WORK_A_PIECE))
                 most_work -= _WORK_A_BLOCK * len(blocks) + (plan.work if plan else 0)
             if plan is None:
                 too_wide |= inside
