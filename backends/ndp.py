@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cgbg.graph import FactorBatch, FactorGraph, Floats, Ints
-from cgbg.solving import Backend, OptionError, Run, TooLargeError, format_bytes, require_memory
+from cgbg.solving import Backend, Run, TooLargeError, format_bytes, require_memory
 
 from .shared.elimination import Check, Plan, aligned, fill_buckets, plan_elimination
 from .shared.losses import Losses
+from .shared.sizes import require_memory_limit
 
 _BLOCK = 2**18  # entries summed at once: they stay in the cache, and the clock is seen often
 
@@ -26,8 +27,7 @@ class Ndp(Backend):
     memory_limit: float = 2e9  # bytes, for the tables that elimination makes
 
     def __post_init__(self) -> None:
-        if not self.memory_limit > 0:
-            raise OptionError(f"memory_limit must be above 0 bytes, not {self.memory_limit}.")
+        require_memory_limit(self.memory_limit)
 
     def solve(self, graph: FactorGraph, run: Run) -> None:
         way_out = "Raise memory_limit (in bytes), or use 'auto', which needs far less."

@@ -17,6 +17,7 @@ Ints = NDArray[np.int64]
 
 MAX_DOMAIN = 2**31 - 1
 MAX_ARITY = 60  # NumPy arrays have at most 64 axes, and batches add their own
+HUGE = 10**300  # predicted sizes stop counting here
 _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
@@ -127,6 +128,11 @@ def require_memory(size: float, what: str, way_out: str) -> None:
 def format_count(count: float) -> str:
     """Format a count that may be far beyond float64."""
     return f"{count:,.0f}" if count < 10**12 else f"about 10^{math.log10(count):.0f}"
+
+
+def format_entries(entries: int) -> str:
+    """Format a predicted size, which may have stopped at HUGE."""
+    return "over 10^300" if entries >= HUGE else format_count(entries)
 
 
 def format_bytes(size: float) -> str:

@@ -4,9 +4,10 @@ import warnings
 from dataclasses import dataclass
 
 from cgbg.graph import FactorGraph
-from cgbg.solving import Backend, OptionError, Run, TooLargeError, format_bytes, require_memory
+from cgbg.solving import Backend, Run, TooLargeError, format_bytes, require_memory
 
 from ..shared.elimination import plan_elimination
+from ..shared.sizes import require_memory_limit
 
 # pgmpy holds the potentials, a deep copy of them, the beliefs, and copies while it multiplies.
 _BYTES_PER_ENTRY = 40
@@ -23,8 +24,7 @@ class Pgmpy(Backend):
     memory_limit: float = 4e9  # bytes
 
     def __post_init__(self) -> None:
-        if not self.memory_limit > 0:
-            raise OptionError(f"memory_limit must be above 0 bytes, not {self.memory_limit}.")
+        require_memory_limit(self.memory_limit)
 
     def solve(self, graph: FactorGraph, run: Run) -> None:
         way_out = "Raise memory_limit (in bytes), or use 'auto', which needs far less."

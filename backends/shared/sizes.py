@@ -1,7 +1,12 @@
-"""Refuse a graph that an outside solver would have to hold entry by entry."""
+"""Size limits that several backends take as options."""
 
 from cgbg.graph import FactorGraph
-from cgbg.solving import TooLargeError
+from cgbg.solving import OptionError, TooLargeError
+
+
+def require_memory_limit(limit: float) -> None:
+    if not limit > 0:
+        raise OptionError(f"memory_limit must be above 0 bytes, not {limit}.")
 
 
 def count_entries(graph: FactorGraph) -> int:

@@ -1,11 +1,12 @@
 """The commands info and backends."""
 
+from cgbg.checks import format_entries
 from cgbg.cli import arguments
 from cgbg.cli.output import print_json, say
 from cgbg.display import Table
 from cgbg.errors import BackendError
 from cgbg.games import Game
-from cgbg.games.compilation import FORMULATIONS, format_entries, table_entries
+from cgbg.games.compilation import FORMULATIONS, table_entries
 from cgbg.solving import registry
 from cgbg.solving.options import options_of
 

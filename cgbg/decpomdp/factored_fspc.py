@@ -11,7 +11,7 @@ from cgbg.checks import format_count, machine_memory
 from cgbg.decpomdp.flat import FlatModel, flat_entries, flatten_part, require_flat
 from cgbg.decpomdp.frontier import Frontier
 from cgbg.decpomdp.heuristics import BeliefTree
-from cgbg.decpomdp.histories import with_observations
+from cgbg.decpomdp.model import DecPomdp
 from cgbg.decpomdp.policy import Step
 from cgbg.decpomdp.scopes import Scope, reduced_scopes
 from cgbg.decpomdp.session import Session
@@ -38,9 +38,7 @@ class _Guidance:
 
     def advance(self, stage: int, rules: Sequence[Ints]) -> None:
         taken = self.flat.joint_actions([rules[agent] for agent in self.agents])
-        self.beliefs = with_observations(
-            self.tree.children[stage][self.beliefs, taken], taken.shape, self.flat.sights
-        )
+        self.beliefs = self.tree.after(stage, self.beliefs, taken)
 
 
 def factored_fspc(session: Session) -> None:
@@ -119,6 +117,18 @@ def _require_room(session: Session, scopes: Sequence[Scope]) -> None:
         )
 
 
+def _own_problem_key(model: DecPomdp, scope: Scope) -> object:
+    """Equal for scopes that, cut out of the model, are the same problem."""
+    parts = [model._transitions[factor] for factor in scope.factors]
+    parts += [model._observation_of[agent] for agent in scope.agents] + scope.unguided
+    factors = [factor for part in parts for factor in part.of(STATE)] + list(scope.factors)
+    starts = [Local(model._initial[factor], ((STATE, factor),)) for factor in factors]
+    own = axes_of(STATE, scope.factors) + axes_of(ACTION, scope.agents)
+    # The scope's own axes lead, under any table, so that they are numbered first.
+    joins = pattern([Local(model._initial[0], own), *parts, *starts])
+    return tuple(len(model._labels(axis)) for axis in own), joins
+
+
 class _Sources:
     """Solves each distinct source problem once."""
 
@@ -135,19 +145,7 @@ class _Sources:
                 self._solve(source, replace(source._flat(), discount=model.discount))
             guides.append(self._guide(source, agents))
         if scope.unguided:  # its source is the scope itself, cut out of the model
-            own = axes_of(STATE, scope.factors) + axes_of(ACTION, scope.agents)
-            parts = [model._transitions[f] for f in scope.factors] + [
-                model._observation_of[a] for a in scope.agents
-            ]
-            parts += scope.unguided
-            starts = [
-                Local(model._initial[f], ((STATE, f),)) for part in parts for f in part.of(STATE)
-            ]
-            starts += [Local(model._initial[f], ((STATE, f),)) for f in scope.factors]
-            sizes = tuple(len(model._labels(axis)) for axis in own)
-            if (
-                key := (sizes, pattern([Local(model._initial[0], own), *parts, *starts]))
-            ) not in self._solved:
+            if (key := _own_problem_key(model, scope)) not in self._solved:
                 entries = flat_entries(model, scope.factors, scope.agents)
                 require_flat(
                     entries, "A component's own problem", "Give the model smaller transfers."

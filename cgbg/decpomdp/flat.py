@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cgbg.checks import MAX_ARITY, Floats, Ints, format_count
+from cgbg.checks import HUGE, MAX_ARITY, Floats, Ints, format_entries
 from cgbg.decpomdp.tables import ACTION, NEXT, SIGHT, STATE, Axis, Local, axes_of
 from cgbg.errors import TooLargeError
 
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from cgbg.decpomdp.model import DecPomdp
 
 MOST_ENTRIES = 2**26
-_HUGE = 10**300
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,7 @@ def flat_entries(model: DecPomdp, factors: Iterable[int], agents: Sequence[int])
     def size(axes: Iterable[Axis]) -> int:
         total = 1
         for axis in axes:
-            total = min(_HUGE, total * len(model._labels(axis)))
+            total = min(HUGE, total * len(model._labels(axis)))
         return total
 
     states = size(listed := axes_of(STATE, factors))
@@ -61,10 +60,9 @@ def flat_entries(model: DecPomdp, factors: Iterable[int], agents: Sequence[int])
 
 def require_flat(entries: int, what: str, way_out: str) -> None:
     if entries > MOST_ENTRIES:
-        size = "over 10^300" if entries >= _HUGE else format_count(entries)
         raise TooLargeError(
-            f"{what} would have {size} entries as joint tables, over the limit of "
-            f"{MOST_ENTRIES:,}. {way_out}"
+            f"{what} would have {format_entries(entries)} entries as joint tables, "
+            f"over the limit of {MOST_ENTRIES:,}. {way_out}"
         )
 
 

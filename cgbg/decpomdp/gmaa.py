@@ -10,6 +10,7 @@ import numpy as np
 
 from cgbg.checks import machine_memory
 from cgbg.decpomdp.fspc import solve_stage
+from cgbg.decpomdp.heuristics import mdp_values
 from cgbg.decpomdp.ranking import best_rules
 from cgbg.decpomdp.session import Session
 from cgbg.decpomdp.stages import Guide, Stage
@@ -41,9 +42,7 @@ class _Search:
         self._spread = session.horizon * float(np.ptp(flat.reward))
         self._open: list[tuple[float, int, int, _Node]] = []
         self._tickets = itertools.count()
-        session.bound = float(
-            (Guide(flat, session.horizon, "qmdp", session.check).mdp[0] @ flat.initial).max()
-        )
+        session.bound = float((mdp_values(flat, session.horizon)[0] @ flat.initial).max())
         self._root = Guide(flat, session.horizon, session.heuristic, session.check).first_stage()
 
     @property

@@ -12,6 +12,7 @@ import numpy as np
 
 from cgbg.checks import format_count
 from cgbg.decpomdp.flat import FlatModel
+from cgbg.decpomdp.histories import with_observations
 from cgbg.errors import TooLargeError
 from cgbg.games.compilation import policy_tables
 from cgbg.graph import Floats, Ints
@@ -77,6 +78,11 @@ class BeliefTree:
             self.q.insert(
                 0, beliefs[stage] @ flat.reward.T + flat.discount * np.concatenate(future)
             )
+
+    def after(self, stage: int, beliefs: Ints, joint_actions: Ints) -> Ints:
+        """From each joint type's belief, that of each joint (type, observation) a stage later."""
+        children = self.children[stage][beliefs, joint_actions]
+        return with_observations(children, joint_actions.shape, self._flat.sights)
 
     def _successors(self, beliefs: Floats) -> tuple[Floats, Floats]:
         """P(next state) [beliefs, actions, 1, states], and jointly with each observation."""

@@ -59,8 +59,7 @@ class DecPomdp(Tabular):
         self._rewards = [
             reader.reward(r, n) for n, r in enumerate(instances_of(rewards, Reward, "rewards"))
         ]
-        self.transfers: tuple[Transfer, ...] = tuple(instances_of(transfers, Transfer, "transfers"))
-        self._transfers = [reader.transfer(t, number) for number, t in enumerate(self.transfers)]
+        self._set_transfers(transfers, reader)
         self._flattened: list[FlatModel] = []  # a cache, which copies share
 
     @property
@@ -75,36 +74,20 @@ class DecPomdp(Tabular):
     def with_transfers(self, transfers: Iterable[Transfer]) -> DecPomdp:
         """The same problem with other source problems; with none, the planner derives them."""
         model = copy.copy(self)
-        model.transfers = tuple(instances_of(transfers, Transfer, "transfers"))
-        reader = PartReader(model)
-        model._transfers = [reader.transfer(t, number) for number, t in enumerate(model.transfers)]
+        model._set_transfers(transfers, PartReader(model))
         return model
+
+    def _set_transfers(self, transfers: Iterable[Transfer], reader: PartReader) -> None:
+        self.transfers: tuple[Transfer, ...] = tuple(instances_of(transfers, Transfer, "transfers"))
+        self._transfers = [reader.transfer(t, number) for number, t in enumerate(self.transfers)]
 
     def flatten(self) -> DecPomdp:
         """The same problem with one state factor, which counts with the last factor fastest."""
-        flat, names = self._flat(), [agent.name for agent in self.agents]
-
-        def by_state(table: Floats, *last: int) -> Floats:
-            return table.swapaxes(0, 1).reshape(flat.states, *flat.actions, *last)
-
-        return DecPomdp(
-            self.agents,
-            [StateFactor("state", flat.states, flat.initial)],
-            [
-                Transition(
-                    "state", by_state(flat.transition, flat.states), states=["state"], agents=names
-                )
-            ],
-            [
-                Observation(
-                    names,
-                    by_state(flat.sight.swapaxes(1, 2), *flat.sights),
-                    next_states=["state"],
-                    agents=names,
-                )
-            ],
-            [Reward(by_state(flat.reward), states=["state"], agents=names)],
-            self.discount,
+        flat = self._flat()
+        state = StateFactor("state", flat.states, flat.initial)
+        sight = flat.sight.swapaxes(1, 2)
+        return from_joint_tables(
+            self.agents, state, flat.transition, sight, flat.reward, self.discount
         )
 
     def _flat_entries(self) -> int:
@@ -138,6 +121,34 @@ class DecPomdp(Tabular):
             ("discount", f"{self.discount:g}"),
         ]
         return Table(("Dec-POMDP", ""), rows)
+
+
+def from_joint_tables(
+    agents: Sequence[Agent],
+    state: StateFactor,
+    transition: Floats,
+    sight: Floats,
+    reward: Floats,
+    discount: float,
+) -> DecPomdp:
+    """A model with one state factor. Each table is [joint actions, states, ...].
+
+    The last axis is the next state in `transition`, and the joint observation in `sight`.
+    """
+    names, states = [agent.name for agent in agents], transition.shape[1]
+
+    def by_state(table: Floats, *last: int) -> Floats:
+        return table.swapaxes(0, 1).reshape(states, *(len(a.actions) for a in agents), *last)
+
+    seen = by_state(sight, *(len(agent.types) for agent in agents))
+    return DecPomdp(
+        agents,
+        [state],
+        [Transition(state.name, by_state(transition, states), states=[state.name], agents=names)],
+        [Observation(names, seen, next_states=[state.name], agents=names)],
+        [Reward(by_state(reward), states=[state.name], agents=names)],
+        discount,
+    )
 
 
 def _checked_discount(discount: float) -> float:

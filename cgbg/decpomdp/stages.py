@@ -93,10 +93,7 @@ class Stage:
         )
         beliefs = self.beliefs
         if tree is not None and self.number < len(tree.children):
-            children = tree.children[self.number][beliefs, taken]
-            beliefs = histories.with_observations(children, taken.shape, flat.sights)[
-                np.ix_(*members)
-            ]
+            beliefs = tree.after(self.number, beliefs, taken)[np.ix_(*members)]
         return Stage(
             self.guide, self.number + 1, mass, beliefs, earned, arrivals, self.steps(rules)
         )

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cgbg.checks import Floats, Ints
-from cgbg.decpomdp import DecPomdp, Observation, Reward, StateFactor, Transition
+from cgbg.decpomdp import DecPomdp, StateFactor
+from cgbg.decpomdp.model import from_joint_tables
 from cgbg.errors import FormatError, brief
 from cgbg.formats.dpomdp_syntax import HEADER, Joint, Names, Statement, fields_of, statements_of
 from cgbg.formats.files import Source
@@ -52,25 +53,11 @@ def read(source: Source) -> DecPomdp:
     start = _start(header["start"], states.parts[0])
     transition, sight, reward = _tables(list(statements), actions, states, sights, source)
     names = list(range(team.labels)) if isinstance(team.labels, int) else team.labels
-
-    def by_state(table: Floats, *last: int) -> Floats:
-        return table.swapaxes(0, 1).reshape(states.size, *actions.shape, *last)
-
-    return DecPomdp(
-        [
-            Agent(n, o.labels, a.labels)
-            for n, o, a in zip(names, sights.parts, actions.parts, strict=True)
-        ],
-        [StateFactor("state", states.parts[0].labels, start)],
-        [Transition("state", by_state(transition, states.size), states=["state"], agents=names)],
-        [Observation(names, by_state(sight, *sights.shape), next_states=["state"], agents=names)],
-        [
-            Reward(
-                by_state(-reward if values == ["cost"] else reward), states=["state"], agents=names
-            )
-        ],
-        float(discount[0]),
-    )
+    parts = zip(names, sights.parts, actions.parts, strict=True)
+    agents = [Agent(name, seen.labels, done.labels) for name, seen, done in parts]
+    state = StateFactor("state", states.parts[0].labels, start)
+    reward = -reward if values == ["cost"] else reward
+    return from_joint_tables(agents, state, transition, sight, reward, float(discount[0]))
 
 
 def _per_agent(statement: Statement, what: str, agents: int) -> Joint:

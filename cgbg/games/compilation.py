@@ -7,11 +7,12 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from cgbg.checks import (
+    HUGE,
     MAX_ARITY,
     MAX_DOMAIN,
     Floats,
     Ints,
-    format_count,
+    format_entries,
     is_integer,
     require_count,
     require_memory,
@@ -26,7 +27,6 @@ Formulation = Literal["ati", "ai", "ti"]
 FORMULATIONS: tuple[Formulation, ...] = get_args(Formulation)
 MAX_ENTRIES = 2**27  # 1 GiB of float64
 _WAY_OUT = "Use the 'ati' formulation, which is as small as the game."
-_HUGE = 10**300
 
 
 def compile_game(
@@ -64,12 +64,8 @@ def table_entries(
         )
     entries = 1
     for agent in agents:
-        entries = min(_HUGE, entries * len(agent.types) * len(agent.actions))
+        entries = min(HUGE, entries * len(agent.types) * len(agent.actions))
     return entries
-
-
-def format_entries(entries: int) -> str:
-    return "over 10^300" if entries >= _HUGE else format_count(entries)
 
 
 def require_formulation(formulation: str) -> None:
@@ -80,7 +76,7 @@ def require_formulation(formulation: str) -> None:
 
 
 def _policy_count(types: int, actions: int) -> int:
-    return _HUGE if types * math.log10(actions) > 300 else int(actions**types)
+    return HUGE if types * math.log10(actions) > 300 else int(actions**types)
 
 
 def _type_variables(agents: Sequence[Agent]) -> list[Hashable]:
