@@ -12,8 +12,8 @@ from cgbg.cli.output import tell, working
 from cgbg.errors import OptionError, brief, suggest
 from cgbg.formats import Limits, load
 from cgbg.formats.dispatch import checked_destination
-from cgbg.formats.evidence import sibling_of
-from cgbg.formats.files import format_suffix
+from cgbg.formats.others.evidence import sibling_of
+from cgbg.formats.plumbing.files import format_suffix
 from cgbg.games import Game
 from cgbg.graph import FactorGraph
 

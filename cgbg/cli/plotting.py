@@ -10,7 +10,7 @@ from cgbg.cli import arguments
 from cgbg.cli.output import say, working
 from cgbg.display import printable
 from cgbg.errors import OptionError, brief, suggest
-from cgbg.formats.files import writable_target, writing
+from cgbg.formats.plumbing.files import writable_target, writing
 from cgbg.games import Game
 
 _PICTURES = (".png", ".svg", ".pdf")

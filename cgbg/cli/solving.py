@@ -10,8 +10,8 @@ from cgbg.cli import arguments, plotting
 from cgbg.cli.output import CONTRADICTION, NO_ANSWER, print_json, say
 from cgbg.display import Table
 from cgbg.errors import OptionError, brief
-from cgbg.formats import result_json
-from cgbg.formats.files import writing
+from cgbg.formats.ours import result_json
+from cgbg.formats.plumbing.files import writing
 from cgbg.games import Game, Policy
 from cgbg.graph import FactorGraph
 from cgbg.solving import Result, registry

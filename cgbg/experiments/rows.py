@@ -11,7 +11,7 @@ from typing import IO
 from cgbg.display import printable
 from cgbg.errors import FormatError, brief
 from cgbg.experiments.running import Row
-from cgbg.formats.files import writable_target, writing
+from cgbg.formats.plumbing.files import writable_target, writing
 
 VERSION = 1
 Cells = list[str]

@@ -16,7 +16,7 @@ from typing import Any
 from cgbg.checks import is_integer, require_count, require_distinct
 from cgbg.errors import FormatError, OptionError, TooLargeError, brief, suggest
 from cgbg.formats import Limits, load
-from cgbg.formats.files import Source, blaming
+from cgbg.formats.plumbing.files import Source, blaming
 from cgbg.games import Game, firefighting_game, random_game
 from cgbg.games.compilation import require_formulation
 from cgbg.graph import FactorGraph

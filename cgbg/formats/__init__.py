@@ -1,8 +1,8 @@
 """Files, and other libraries' models. A file's suffix names its format."""
 
 from cgbg.formats.dispatch import load, save
-from cgbg.formats.limits import Limits
-from cgbg.formats.networkx_graphs import to_networkx
-from cgbg.formats.pgmpy_models import from_pgmpy, to_pgmpy
+from cgbg.formats.others.networkx_graphs import to_networkx
+from cgbg.formats.others.pgmpy_models import from_pgmpy, to_pgmpy
+from cgbg.formats.plumbing.limits import Limits
 
 __all__ = ["Limits", "from_pgmpy", "load", "save", "to_networkx", "to_pgmpy"]

@@ -8,19 +8,11 @@ from typing import IO, Any
 
 from cgbg.decpomdp import SequentialPolicy
 from cgbg.errors import FormatError, OptionError, brief, suggest
-from cgbg.formats import (
-    dpomdp,
-    game_json,
-    graph_json,
-    policy_json,
-    result_json,
-    strict_json,
-    uai,
-    wcsp,
-    wcsp_writer,
-)
-from cgbg.formats import evidence as evidence_format
-from cgbg.formats.files import (
+from cgbg.formats.others import dpomdp, uai, wcsp, wcsp_writer
+from cgbg.formats.others import evidence as evidence_format
+from cgbg.formats.ours import game_json, graph_json, policy_json, result_json
+from cgbg.formats.plumbing import strict_json
+from cgbg.formats.plumbing.files import (
     Source,
     blaming,
     format_suffix,
@@ -29,7 +21,7 @@ from cgbg.formats.files import (
     writable_target,
     writing,
 )
-from cgbg.formats.limits import Limits
+from cgbg.formats.plumbing.limits import Limits
 from cgbg.games import Game
 from cgbg.graph import FactorGraph
 from cgbg.solving import Result
@@ -91,7 +83,7 @@ def _read(source: Source) -> object:
         case ".dpomdp":
             return dpomdp.read(source)
         case ".npz":
-            from cgbg.formats import npz
+            from cgbg.formats.ours import npz
 
             return npz.read(source)
         case ".evid":
@@ -154,7 +146,7 @@ def _write(
     elif isinstance(model, SequentialPolicy):
         policy_json.write(model, file)
     elif suffix == ".npz":
-        from cgbg.formats import npz
+        from cgbg.formats.ours import npz
 
         npz.write(model, file)
     elif isinstance(model, Game) and suffix == ".json":

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cgbg.errors import FormatError, brief
-from cgbg.formats import strict_json
+from cgbg.formats.plumbing import strict_json
 
 
 def plain_label(label: object) -> Any:

@@ -11,8 +11,8 @@ import numpy as np
 
 from cgbg.checks import as_floats
 from cgbg.errors import FormatError, ModelError, OptionError, brief, suggest
-from cgbg.formats.files import warn
-from cgbg.formats.weights import LARGEST_LOG, Factors, log_extent, merged_factors
+from cgbg.formats.others.weights import LARGEST_LOG, Factors, log_extent, merged_factors
+from cgbg.formats.plumbing.files import warn
 from cgbg.graph import FactorGraph
 from cgbg.solving.solver import require_graph
 

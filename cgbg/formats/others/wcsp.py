@@ -10,8 +10,8 @@ import numpy as np
 
 from cgbg.checks import MAX_ARITY, Floats, Ints
 from cgbg.errors import FormatError, brief
-from cgbg.formats.files import Source
-from cgbg.formats.tokens import Tokens
+from cgbg.formats.plumbing.files import Source
+from cgbg.formats.plumbing.tokens import Tokens
 from cgbg.graph import FactorBatch, FactorGraph
 
 _EXACT = 2.0**53

@@ -6,8 +6,9 @@ from cgbg.checks import require_distinct
 from cgbg.decpomdp import SequentialPolicy
 from cgbg.decpomdp.policy import Node, Stages
 from cgbg.errors import FormatError, brief
-from cgbg.formats import game_json, strict_json
-from cgbg.formats.limits import Limits
+from cgbg.formats.ours import game_json
+from cgbg.formats.plumbing import strict_json
+from cgbg.formats.plumbing.limits import Limits
 from cgbg.games import Agent
 from cgbg.graph.building import label_index
 

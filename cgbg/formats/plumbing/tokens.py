@@ -8,8 +8,8 @@ import numpy as np
 
 from cgbg.checks import Floats, Ints
 from cgbg.errors import FormatError, brief
-from cgbg.formats.files import Source
-from cgbg.formats.strict_json import DECIMAL_COMMA
+from cgbg.formats.plumbing.files import Source
+from cgbg.formats.plumbing.strict_json import DECIMAL_COMMA
 
 _CHUNK = 2**20
 _TOKEN = re.compile(rb"\S+")

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cgbg.formats.files import Source, is_compressed
-from cgbg.formats.tokens import Tokens
+from cgbg.formats.plumbing.files import Source, is_compressed
+from cgbg.formats.plumbing.tokens import Tokens
 from cgbg.graph import FactorGraph
 
 

@@ -3,9 +3,9 @@
 from typing import IO, Any
 
 from cgbg.errors import FormatError, ModelError
-from cgbg.formats import strict_json
-from cgbg.formats.labels import plain_domain
-from cgbg.formats.limits import Limits
+from cgbg.formats.ours.labels import plain_domain
+from cgbg.formats.plumbing import strict_json
+from cgbg.formats.plumbing.limits import Limits
 from cgbg.games import Agent, Component, Game
 
 FORMAT, VERSION = "cgbg-game", 1

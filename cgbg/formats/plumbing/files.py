@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from cgbg.errors import FormatError, FormatWarning, ModelError, OptionError, TooLargeError, brief
-from cgbg.formats.limits import Limits
+from cgbg.formats.plumbing.limits import Limits
 
 _READERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -9,9 +9,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from cgbg.checks import MAX_ARITY, Floats, Ints
 from cgbg.errors import FormatError, brief
-from cgbg.formats.files import Source
-from cgbg.formats.tokens import Tokens
-from cgbg.formats.weights import LARGEST_LOG, Factors, log_extent, lost_annotations, merged_factors
+from cgbg.formats.others.weights import (
+    LARGEST_LOG,
+    Factors,
+    log_extent,
+    lost_annotations,
+    merged_factors,
+)
+from cgbg.formats.plumbing.files import Source
+from cgbg.formats.plumbing.tokens import Tokens
 from cgbg.graph import FactorBatch, FactorGraph, offsets_of
 from cgbg.graph.batch import equal_rows, first_repeating_row
 

@@ -3,9 +3,9 @@
 from typing import IO, Any
 
 from cgbg.checks import as_domain, require_distinct
-from cgbg.formats import strict_json
-from cgbg.formats.labels import plain_domain, plain_label, read_domain, read_label, read_labels
-from cgbg.formats.limits import Limits
+from cgbg.formats.ours.labels import plain_domain, plain_label, read_domain, read_label, read_labels
+from cgbg.formats.plumbing import strict_json
+from cgbg.formats.plumbing.limits import Limits
 from cgbg.graph import FactorGraph
 
 FORMAT, VERSION = "cgbg-graph", 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from cgbg.checks import Floats, Ints, require_distinct
 from cgbg.errors import FormatError, brief, suggest
-from cgbg.formats.strict_json import DECIMAL_COMMA
+from cgbg.formats.plumbing.strict_json import DECIMAL_COMMA
 
 HEADER = ("agents", "discount", "values", "states", "start", "actions", "observations")
 _KEYWORD = re.compile(rf"\s*({'|'.join(HEADER)}|start\s+include|start\s+exclude|T|O|R)\s*:(.*)")

@@ -10,7 +10,7 @@ import numpy as np
 
 from cgbg.checks import Floats, as_floats, is_integer
 from cgbg.errors import FormatError, brief, suggest
-from cgbg.formats.files import Source
+from cgbg.formats.plumbing.files import Source
 
 _INFINITIES = {"inf": np.inf, "-inf": -np.inf}
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))

@@ -4,9 +4,9 @@ from collections.abc import Hashable
 from typing import IO, Any, get_args
 
 from cgbg.errors import FormatError, brief, suggest
-from cgbg.formats import strict_json
-from cgbg.formats.labels import plain_label, read_label, read_labels
-from cgbg.formats.limits import Limits
+from cgbg.formats.ours.labels import plain_label, read_label, read_labels
+from cgbg.formats.plumbing import strict_json
+from cgbg.formats.plumbing.limits import Limits
 from cgbg.games import Policy
 from cgbg.graph import Sense
 from cgbg.solving import Result, Status, StopReason, TracePoint

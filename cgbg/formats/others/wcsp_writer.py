@@ -6,8 +6,8 @@ from typing import IO
 import numpy as np
 
 from cgbg.checks import Floats
-from cgbg.formats.wcsp import NAME_VERSION
-from cgbg.formats.weights import lost_annotations
+from cgbg.formats.others.wcsp import NAME_VERSION
+from cgbg.formats.others.weights import lost_annotations
 from cgbg.graph import FactorBatch, FactorGraph
 
 _MOST_TOTAL = 1e15  # of the costs: exact in float64, and far from toulbar2's own limit

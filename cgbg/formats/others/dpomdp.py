@@ -9,8 +9,15 @@ from cgbg.checks import Floats, Ints
 from cgbg.decpomdp import DecPomdp, StateFactor
 from cgbg.decpomdp.model import from_joint_tables
 from cgbg.errors import FormatError, brief
-from cgbg.formats.dpomdp_syntax import HEADER, Joint, Names, Statement, fields_of, statements_of
-from cgbg.formats.files import Source
+from cgbg.formats.others.dpomdp_syntax import (
+    HEADER,
+    Joint,
+    Names,
+    Statement,
+    fields_of,
+    statements_of,
+)
+from cgbg.formats.plumbing.files import Source
 from cgbg.games import Agent
 from cgbg.games.game import MAX_SCOPE
 from cgbg.games.probability import normalised

@@ -16,9 +16,10 @@ from numpy.lib import format as npy
 
 from cgbg.checks import Ints, as_domain, require_distinct
 from cgbg.errors import CgbgError, FormatError, brief, suggest
-from cgbg.formats import game_json, graph_json, strict_json
-from cgbg.formats.files import Source
-from cgbg.formats.labels import plain_domain, plain_label, read_domain, read_labels
+from cgbg.formats.ours import game_json, graph_json
+from cgbg.formats.ours.labels import plain_domain, plain_label, read_domain, read_labels
+from cgbg.formats.plumbing import strict_json
+from cgbg.formats.plumbing.files import Source
 from cgbg.games import Game
 from cgbg.games.parts import ComponentBatch
 from cgbg.graph import FactorGraph

@@ -1,0 +1,1 @@
+"""The formats that cgbg defines. Each carries a version."""

@@ -1,0 +1,1 @@
+"""What readers and writers share: encodings, compression, limits and tokens."""
