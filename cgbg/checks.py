@@ -1,16 +1,15 @@
 """Checks of arguments and sizes, shared by every layer."""
 
 import math
-import os
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from numbers import Integral, Real
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cgbg.errors import ModelError, OptionError, TooLargeError, brief
+from cgbg.machine import machine_memory
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -18,7 +17,6 @@ Ints = NDArray[np.int64]
 MAX_DOMAIN = 2**31 - 1
 MAX_ARITY = 60  # NumPy arrays have at most 64 axes, and batches add their own
 HUGE = 10**300  # predicted sizes stop counting here
-_CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def is_integer(value: object) -> bool:
@@ -70,6 +68,11 @@ def as_domain(values: object, place: str) -> Sequence[Hashable]:
                 f"{place}: {brief(count)} values are over the {MAX_DOMAIN:,} allowed."
             )
         domain: Sequence[Hashable] = range(count)
+    elif isinstance(values, set | frozenset):
+        raise ModelError(
+            f"{place} must be a count or a list of names, not a set, whose order changes from "
+            "run to run. Pass sorted(...) of it."
+        )
     elif isinstance(values, str | Set | Mapping) or not isinstance(values, Iterable):
         raise ModelError(f"{place} must be a count or a list of names, not {brief(values)}.")
     else:
@@ -102,18 +105,6 @@ def as_floats(values: object, place: str, *, copy: bool = True) -> Floats:
 
 def frozen(array: NDArray[np.generic]) -> None:
     array.setflags(write=False)
-
-
-def machine_memory() -> int:
-    """Return the bytes that this machine or container has; 16 GiB where that is unknown."""
-    try:
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, OSError, ValueError):
-        return 2**34
-    try:
-        return min(total, int(_CGROUP_LIMIT.read_text()))
-    except (OSError, ValueError):
-        return total
 
 
 def require_memory(size: float, what: str, way_out: str) -> None:

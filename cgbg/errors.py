@@ -34,7 +34,7 @@ class ContradictionError(BackendError):
 
 
 class FormatWarning(UserWarning):
-    """A file was read on an assumption, or written without something."""
+    """A file or a labelled table was read on an assumption, or a file written without something."""
 
 
 def brief(value: object, width: int = 60) -> str:

@@ -39,6 +39,11 @@ def samples():
     return ROOT / "tests" / "samples"
 
 
+@pytest.fixture(scope="session")
+def faults(samples):
+    return samples / "faults"
+
+
 @pytest.fixture
 def cli(capsys):
     def run(*arguments):

@@ -5,7 +5,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    {"errors", "checks", "display"},
+    {"errors", "checks", "display", "machine", "progress"},
     {"graph"},
     {"solving"},
     {"games"},

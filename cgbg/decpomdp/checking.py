@@ -14,6 +14,7 @@ from cgbg.decpomdp.tables import ACTION, NEXT, SIGHT, STATE, Axis, Local, axes_o
 from cgbg.errors import ModelError, brief
 from cgbg.games.parts import Label
 from cgbg.games.probability import normalised
+from cgbg.graph import labelled
 from cgbg.graph.building import positions_of
 
 if TYPE_CHECKING:
@@ -46,7 +47,12 @@ class PartReader:
     ) -> Local:
         """A table over `given` and then `drawn`; a distribution over `drawn` if there are any."""
         shape = tuple(len(self._model._labels(axis)) for axis in given + drawn)
-        if (key := (id(values), shape, len(drawn))) not in self._seen:
+        identity: object = id(values)
+        if labelled.has_labels(values):  # parts that share it may order their labels differently
+            axes = [labelled.Axis(self._owner(a), self._model._labels(a)) for a in given + drawn]
+            values = as_floats(labelled.aligned(values, axes, place), place)
+            identity = (values.shape, values.tobytes())
+        if (key := (identity, shape, len(drawn))) not in self._seen:
             table = as_floats(values, place)
             if table.shape != shape:
                 names = ", ".join(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cgbg.checks import format_count, machine_memory
+from cgbg.checks import format_count
 from cgbg.decpomdp.flat import FlatModel, flat_entries, flatten_part, require_flat
 from cgbg.decpomdp.frontier import Frontier
 from cgbg.decpomdp.heuristics import BeliefTree
@@ -19,6 +19,7 @@ from cgbg.decpomdp.tables import ACTION, HISTORY, STATE, Local, axes_of, pattern
 from cgbg.errors import TooLargeError
 from cgbg.games.parts import ComponentBatch
 from cgbg.graph import Floats, Ints
+from cgbg.machine import machine_memory
 
 _MOST_SCOPE_ENTRIES = 2**26
 

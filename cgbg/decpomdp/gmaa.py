@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cgbg.checks import machine_memory
 from cgbg.decpomdp.fspc import solve_stage
 from cgbg.decpomdp.heuristics import mdp_values
 from cgbg.decpomdp.ranking import best_rules
@@ -16,6 +15,7 @@ from cgbg.decpomdp.session import Session
 from cgbg.decpomdp.stages import Guide, Stage
 from cgbg.errors import TooLargeError
 from cgbg.graph import Ints
+from cgbg.machine import machine_memory
 
 _FIRST_CHILDREN = 8
 _MOST_TYPES = 64

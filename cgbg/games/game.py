@@ -219,25 +219,26 @@ def _batched(agents: Sequence[Agent], components: Sequence[Component]) -> list[C
             raise TooLargeError(f"Component {number} has over {MAX_SCOPE} agents. Split it up.")
         types = tuple(len(agents[index].types) for index in scope)
         shape = types + tuple(len(agents[index].actions) for index in scope)
-        for field, needed, axes in (
-            ("probability", types, "an axis for each agent's type"),
-            ("payoff", shape, "an axis for each agent's type, then one for each agent's action"),
+        probability, payoff = component._tables_for([agents[index] for index in scope])
+        for field, found, needed, axes in (
+            ("probability", probability.shape, types, "an axis for each agent's type"),
+            (
+                "payoff",
+                payoff.shape,
+                shape,
+                "an axis for each agent's type, then one for each agent's action",
+            ),
         ):
-            if (found := getattr(component, field).shape) != needed:
+            if found != needed:
                 raise ModelError(
                     f"The {field} of component {number} over {brief(component.scope)} has shape "
                     f"{found}. It needs {needed}: {axes}, in scope order."
                 )
-        by_shape[shape].append((number, scope, component.probability, component.payoff))
+        by_shape[shape].append((number, scope, probability, payoff))
     batches = []
     for rows in by_shape.values():
-        numbers, scopes, probability, payoff = zip(*rows, strict=True)
+        numbers, scopes, *tables = zip(*rows, strict=True)
         batches.append(
-            ComponentBatch(
-                np.array(numbers),
-                np.array(scopes, np.int64),
-                np.array(probability),
-                np.array(payoff),
-            )
+            ComponentBatch(np.array(numbers), np.array(scopes, np.int64), *map(np.array, tables))
         )
     return batches

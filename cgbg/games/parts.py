@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Self, cast
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,9 +21,12 @@ from cgbg.checks import (
     require_distinct,
 )
 from cgbg.errors import ModelError, brief
-from cgbg.games.probability import normalised
+from cgbg.games.hidden_state import derived_tables
+from cgbg.graph.labelled import Axis, aligned, has_labels, snapshot
 
 Label = str | int
+_Tables = tuple[Floats, Floats]
+_Recipe = Callable[[list[Axis], list[Axis]], _Tables]
 
 
 def checked_label(name: object, place: str) -> Label:
@@ -65,19 +69,40 @@ class Component:
 
     `probability` has an axis for each agent's type, in scope order. `payoff` has those axes and
     then one for each agent's action; -inf forbids a joint action. An empty scope is a constant.
+    A game aligns a pandas table with its agents by the labels.
     """
 
     scope: tuple[Label, ...]
     probability: Floats
     payoff: Floats
+    # Makes the two tables again from pandas ones, once a game supplies the agents' labels.
+    _recipe: _Recipe | None = field(init=False, repr=False)
 
     def __init__(self, scope: Iterable[Label], probability: ArrayLike, payoff: ArrayLike) -> None:
-        names = tuple(as_list(scope, "A component's scope"))
-        object.__setattr__(self, "scope", names)
-        for field, values in (("probability", probability), ("payoff", payoff)):
-            array = as_floats(values, f"The {field} of the component over {brief(names)}")
-            frozen(array)
-            object.__setattr__(self, field, array)
+        names = tuple(cast(list[Label], as_list(scope, "A component's scope")))
+        self._fill(names, partial(_given_tables, brief(names)), [probability, payoff])
+
+    def _fill(
+        self, scope: tuple[Label, ...], make: Callable[..., _Tables], given: list[Any]
+    ) -> None:
+        unknown = [Axis(name, None) for name in scope]
+        object.__setattr__(self, "scope", scope)
+        for name, table in zip(
+            ("probability", "payoff"), make(*given, unknown, unknown), strict=True
+        ):
+            frozen(table := np.asarray(table))
+            object.__setattr__(self, name, table)
+        recipe = partial(make, *snapshot(given)) if any(map(has_labels, given)) else None
+        object.__setattr__(self, "_recipe", recipe)
+
+    def _tables_for(self, agents: Sequence[Agent]) -> _Tables:
+        """The probability and the payoff, lined up with the labels of the agents in scope."""
+        if self._recipe is None:
+            return self.probability, self.payoff
+        return self._recipe(
+            [Axis(agent.name, agent.types) for agent in agents],
+            [Axis(agent.name, agent.actions) for agent in agents],
+        )
 
     @classmethod
     def from_hidden_state(
@@ -95,52 +120,24 @@ class Component:
         [states, types] an agent, for observations that are independent given the state; for
         others give `joint_likelihood`, [states, *types], in its place.
         """
-        names = cast(list[Label], as_list(scope, "A component's scope"))
-        place = f"The component over {brief(tuple(names))}:"
-        belief = as_floats(prior, f"{place} prior")
-        if belief.ndim != 1:
-            raise ModelError(
-                f"{place} prior has shape {belief.shape}. It needs one axis, the state."
-            )
-        joint = normalised(belief[None], lambda _: f"{place} prior")[0]
-
-        def by_state(values: object, name: str, axes: int) -> Floats:
-            table = as_floats(values, f"{place} {name}")
-            if table.ndim != 1 + axes or len(table) != len(belief):
-                raise ModelError(
-                    f"{place} {name} has shape {table.shape}. It needs an axis of "
-                    f"{len(belief)} states and then {axes} more, one for each agent it covers."
-                )
-            return table
-
-        def likelihood(values: object, name: str, axes: int) -> Floats:
-            return normalised(by_state(values, name, axes), lambda s: f"{place} {name}, state {s},")
-
-        if rewards is None or (likelihoods is None) == (joint_likelihood is None):
-            raise ModelError(f"{place} give rewards, and either likelihoods or joint_likelihood.")
-        if likelihoods is None:
-            tables = [likelihood(joint_likelihood, "joint_likelihood", len(names))]
-        else:
-            given = as_list(likelihoods, f"{place} likelihoods")
-            if len(given) != len(names):
-                raise ModelError(
-                    f"{place} likelihoods has {len(given)} tables. Give one for each of the "
-                    f"{len(names)} agents, or a single table as joint_likelihood."
-                )
-            tables = [likelihood(t, f"likelihoods[{i}]", 1) for i, t in enumerate(given)]
-        for table in tables:
-            joint = np.stack([np.multiply.outer(*pair) for pair in zip(joint, table, strict=True)])
-        return cls(names, *_expectation(joint, by_state(rewards, "rewards", len(names))))
+        names = tuple(cast(list[Label], as_list(scope, "A component's scope")))
+        place = f"The component over {brief(names)}:"
+        listed = None if likelihoods is None else as_list(likelihoods, f"{place} likelihoods")
+        component = cls.__new__(cls)
+        component._fill(
+            names, partial(derived_tables, place), [prior, listed, rewards, joint_likelihood]
+        )
+        return component
 
 
-def _expectation(joint: Floats, rewards: Floats) -> tuple[Floats, Floats]:
-    """From P(state, *types) and rewards[state, *actions], the type distribution and payoffs."""
-    probability = joint.sum(axis=0)
-    posterior = np.divide(joint, probability, out=np.zeros_like(joint), where=probability > 0)
-    forbidden = rewards == -np.inf
-    with np.errstate(invalid="ignore"):  # NaN and +inf pass through, for Game to refuse
-        payoff = np.tensordot(posterior, np.where(forbidden, 0.0, rewards), axes=(0, 0))
-    return probability, np.where(np.tensordot(posterior, forbidden, (0, 0)) > 0, -np.inf, payoff)
+def _given_tables(
+    scope: str, probability: Any, payoff: Any, types: list[Axis], actions: list[Axis]
+) -> _Tables:
+    def table(name: str, values: Any, axes: list[Axis]) -> Floats:
+        place = f"The {name} of the component over {scope}"
+        return as_floats(aligned(values, axes, place), place)
+
+    return table("probability", probability, types), table("payoff", payoff, types + actions)
 
 
 class ComponentBatch(NamedTuple):

@@ -31,7 +31,7 @@ def normalised(distributions: Floats, place: Callable[[int], str]) -> Floats:
     for row in np.flatnonzero(distance > slack + _EXACT)[:1].tolist():
         raise ModelError(
             f"{place(row)} sums to {sums[row]:.6g}. It must sum to 1, within {slack:g}: "
-            "correct the entries, or divide them by their sum."
+            + ("correct the entries, or divide them by their sum." if sums[row] else "set one.")
         )
     if distance.max() <= _EXACT:
         return distributions

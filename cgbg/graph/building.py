@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence, Set, Sized
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ from cgbg.checks import (
 )
 from cgbg.errors import ModelError, TooLargeError, brief, suggest
 from cgbg.graph.batch import FactorBatch, check_entries, first_repeating_row
+from cgbg.graph.labelled import Axis, aligned, has_labels, is_pandas
 
 
 def positions_of(
@@ -34,8 +36,9 @@ def positions_of(
 
 
 def batches_from_factors(
-    factors: object, position: Mapping[Hashable, int], sizes: Sequence[int]
+    factors: object, position: Mapping[Hashable, int], domains: Sequence[Sequence[Hashable]]
 ) -> list[FactorBatch]:
+    names = list(position)
     scopes: dict[tuple[int, ...], list[list[int]]] = defaultdict(list)
     tables: dict[tuple[int, ...], list[Floats]] = defaultdict(list)
     for number, factor in enumerate(as_list(factors, "factors")):
@@ -43,8 +46,11 @@ def batches_from_factors(
             raise ModelError(f"Factor {number} must be a pair (scope, table), not {brief(factor)}.")
         scope = positions_of(factor[0], position, f"The scope of factor {number}")
         require_arity(len(scope), f"Factor {number}")
-        table = as_floats(factor[1], f"The table of factor {number}", copy=False)
-        shape = tuple(sizes[index] for index in scope)
+        table, place = factor[1], f"The table of factor {number}"
+        if has_labels(table):
+            table = aligned(table, [Axis(names[index], domains[index]) for index in scope], place)
+        table = as_floats(table, place, copy=False)
+        shape = tuple(len(domains[index]) for index in scope)
         if table.shape != shape:
             raise ModelError(
                 f"Factor {number} over {brief(tuple(factor[0]))} has a table of shape "
@@ -131,6 +137,23 @@ def checked_domains(
     return tuple(domains)
 
 
+def aligned_batch(
+    batch: Any, names: Sequence[Hashable], domains: Sequence[Sequence[Hashable]], place: str
+) -> Any:
+    """Align each factor's labelled table: an item of a list, or a row of a data frame."""
+    if not isinstance(batch, tuple | list) or len(batch) != 2 or not has_labels(each := batch[1]):
+        return batch
+    scopes = _integers(batch[0], f"{place}: scopes", 2)
+    if is_pandas(each):
+        each = [row for _, row in each.iterrows()] if each.ndim == 2 else each.tolist()
+    if len(each) != len(scopes) or not ((scopes >= 0) & (scopes < len(names))).all():
+        return batch  # `checked_batch` says why
+    return scopes, [
+        aligned(table, [Axis(names[v], domains[v]) for v in scope], f"{place}: a table")
+        for table, scope in zip(each, scopes.tolist(), strict=True)
+    ]
+
+
 def checked_batch(batch: object, sizes: Ints, place: str, copy: bool) -> FactorBatch:
     if not isinstance(batch, tuple | list) or len(batch) != 2:
         raise ModelError(f"{place} must be a pair (scopes, tables), not {brief(batch)}.")
@@ -169,6 +192,7 @@ def checked_magnitude(batch: FactorBatch, forbidding: float, names: Sequence[Has
 
 
 def checked_indices(assignment: object, sizes: Ints, names: Sequence[Hashable]) -> Ints:
+    assignment = aligned(assignment, [Axis("the variables", names)], "The assignment")
     indices = _integers(assignment, "An assignment that is not a mapping", 1)
     require_one_each(indices, len(sizes), "The assignment")
     for index in np.flatnonzero((indices < 0) | (indices >= sizes))[:1]:

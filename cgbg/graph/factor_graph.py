@@ -7,6 +7,7 @@ import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
+from types import MappingProxyType
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -27,10 +28,11 @@ class FactorGraph(Tabular):
     """Discrete variables, and tables over them that add up to the value of an assignment.
 
     `variables` maps each name to a count or a list of labels. Each factor is a pair of a scope
-    and a table with one axis for each variable of the scope. An infinity on the bad side of
-    `sense` forbids a tuple. `groups` lists variables that belong together: a hint about
-    structure that changes no value. A variable in no group forms one of its own. With a
-    `cutoff`, an assignment whose total is not strictly better than it is forbidden too.
+    and a table with one axis for each variable of the scope. A pandas table is aligned by its
+    labels. An infinity on the bad side of `sense` forbids a tuple. `groups` lists variables that
+    belong together: a hint about structure that changes no value. A variable in no group forms one
+    of its own. With a `cutoff`, an assignment whose total is not strictly better than it is
+    forbidden too.
 
     >>> table = [[1, 4], [2, 0], [3, 5]]
     >>> graph = FactorGraph({"x": 3, "y": ["on", "off"]}, [(("x", "y"), table)], sense="min")
@@ -45,6 +47,8 @@ class FactorGraph(Tabular):
     sense: Sense
     group_ids: Ints | None  # each variable's group, numbered from 0
     cutoff: float | None
+    # Of each variable that `fix` has held: the index of its value, and its labels before.
+    _held: Mapping[int, tuple[int, Sequence[Hashable]]] = MappingProxyType({})
 
     def __init__(
         self,
@@ -63,7 +67,7 @@ class FactorGraph(Tabular):
         domains = [as_domain(variables[name], f"Variable {brief(name)}") for name in names]
         position = {name: index for index, name in enumerate(names)}
         sizes = [len(domain) for domain in domains]
-        batches = building.batches_from_factors(factors, position, sizes)
+        batches = building.batches_from_factors(factors, position, domains)
         group_ids = None if groups is None else building.ids_from_groups(groups, position)
         self._assemble(
             names, tuple(domains), np.array(sizes, np.int64), batches, sense, group_ids, cutoff
@@ -93,14 +97,15 @@ class FactorGraph(Tabular):
         building.require_one_each(variables, len(counts), "names")
         if names is not None:
             require_distinct(variables, "Variable names")
-        checked = [
-            building.checked_batch(batch, counts, f"Batch {number}", copy)
-            for number, batch in enumerate(batches)
-        ]
+        domains = building.checked_domains(labels, counts, variables)
+        checked = []
+        for number, batch in enumerate(batches):
+            lined_up = building.aligned_batch(batch, variables, domains, place := f"Batch {number}")
+            checked.append(building.checked_batch(lined_up, counts, place, copy))
         graph = cls.__new__(cls)
         graph._assemble(
             variables,
-            building.checked_domains(labels, counts, variables),
+            domains,
             counts,
             checked,
             sense,
@@ -206,14 +211,23 @@ class FactorGraph(Tabular):
         """
         if not isinstance(values, Mapping):
             raise ModelError(f"Give the values to fix as variable -> label, not {brief(values)}.")
-        fixed, domains = np.full(len(self.sizes), -1), list(self.domains)
+        fixed, domains, held = np.full(len(self.sizes), -1), list(self.domains), dict(self._held)
         for index in building.positions_of(list(values), self._position, "The values to fix"):
             name = self.variables[index]
             fixed[index] = building.label_index(values[name], domains[index], name)
+            held.setdefault(index, (int(fixed[index]), domains[index]))
             domains[index] = (domains[index][fixed[index]],)
+        graph = self._rebuilt(domains, [p for batch in self.batches for p in batch.sliced(fixed)])
+        graph.__dict__["_held"] = held
+        return graph
+
+    def _rebuilt(
+        self, domains: Sequence[Sequence[Hashable]], batches: Iterable[FactorBatch]
+    ) -> FactorGraph:
+        """The same variables, with other values and factors."""
         return FactorGraph.from_arrays(
-            np.where(fixed < 0, self.sizes, 1),
-            [part for batch in self.batches for part in batch.sliced(fixed)],
+            [len(domain) for domain in domains],
+            batches,
             sense=self.sense,
             names=self.variables,
             labels=domains,

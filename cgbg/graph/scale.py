@@ -1,20 +1,41 @@
 """Two measures of a maximising graph's numbers, on which proofs rest."""
 
 import math
+from collections.abc import Callable
+from functools import wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from cgbg.graph.factor_graph import FactorGraph
 
+Number = TypeVar("Number", int, float)
+
 _CHUNK = 2**16
 
 
+def _once(measure: Callable[[FactorGraph], Number]) -> Callable[[FactorGraph], Number]:
+    """A graph is immutable, and each measure is a pass over all its entries."""
+    known: WeakKeyDictionary[FactorGraph, Number] = WeakKeyDictionary()
+
+    @wraps(measure)
+    def remembered(graph: FactorGraph) -> Number:
+        if graph not in known:
+            known[graph] = measure(graph)
+        return known[graph]
+
+    return remembered
+
+
+@_once
 def ceiling_of(graph: FactorGraph) -> float:
     """The sum of every table's largest entry."""
     maxima = [batch.rows.max(axis=1) for batch in graph.batches]
     return math.fsum(np.concatenate([np.zeros(0), *maxima]).data)
 
 
+@_once
 def unit_of(graph: FactorGraph) -> int:
     """The greatest common divisor of the finite entries if all are whole numbers, and else 0."""
     unit = 0
@@ -22,7 +43,7 @@ def unit_of(graph: FactorGraph) -> int:
         entries = batch.tables.reshape(-1)
         for start in range(0, len(entries), _CHUNK):
             chunk = entries[start : start + _CHUNK]
-            chunk = chunk[np.isfinite(chunk)]
+            chunk = chunk[np.isfinite(chunk) & (chunk != 0)]
             if np.any(chunk != np.rint(chunk)) or np.any(np.abs(chunk) >= 2.0**62):
                 return 0
             if unit != 1:

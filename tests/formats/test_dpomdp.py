@@ -142,3 +142,41 @@ def test_the_published_optima_are_proved(data, expected):
 def test_the_four_agent_file_plans(data, cli):
     found = cli("plan", data / "dpomdp/sdms_example4_3-1.dpomdp", "--horizon", 3, "--json").json()
     assert (found["method"], list(found["policy"])) == ("fspc", ["0", "1", "2", "3"])
+
+
+@pytest.mark.parametrize(
+    "name", ["header_other_order.dpomdp", "impossible_observation_row.dpomdp", "one_agent.pomdp"]
+)
+def test_files_as_people_write_them_plan(cli, faults, name):
+    run = cli("plan", faults / name, "--horizon", 2, "--json")
+    assert (run.json()["value"], run.err) == (4, "")
+    assert "cgbg plan" in cli("solve", faults / name).err
+
+
+def test_only_rows_that_cannot_occur_may_be_unset(faults, tmp_path):
+    text = (faults / "impossible_observation_row.dpomdp").read_text()
+    with pytest.raises(FormatError, match="no line sets it, so: the row O: 'work rest' : 'dark'"):
+        load(tmp_path, text + "T: work rest : lit :\n0.5 0.5\n")
+    unreachable = text.replace("dark lit", "dark lit void").replace("T: * : *", "T: * : dark")
+    assert cgbg.plan(load(tmp_path, unreachable + "T: * : lit : lit : 1"), 2).value == 4
+    with pytest.raises(FormatError, match=r"the row T: 'rest rest' : 'lit' sums to 0.*set one"):
+        load(tmp_path, unreachable)
+
+
+def test_every_form_of_line_in_cassandras_syntax(samples):
+    flat = cgbg.load(samples / "door.pomdp")._flat()
+    moves = [np.eye(2), [[0.1, 0.9], [0, 1]], [[0.25, 0.75]] * 2]
+    np.testing.assert_allclose(flat.transition, moves)
+    np.testing.assert_allclose(flat.sight[0].T, [[0.5, 0.5], [0, 1]])
+    np.testing.assert_allclose(flat.reward, [[-1, 4], [-0.1 + 0.9 * 10, -1], [-1, -1]])
+
+
+def test_wildcards_for_some_agents_on_both_joint_axes(tmp_path):
+    text = MODEL.replace("dark light\n1", "dark light\n2").replace("light 0 : 1", "light * : 0.5")
+    seen = load(tmp_path, text)._flat().sight[:, :, 1]
+    np.testing.assert_allclose(seen, [[0, 0, 0.5, 0.5]] * 2 + [[0.25] * 4] * 2)
+
+
+def test_a_repeated_header_line_is_named(tmp_path):
+    with pytest.raises(FormatError, match="line 27: 'discount:' is on line 3 too"):
+        load(tmp_path, MODEL + "discount: 1\n")

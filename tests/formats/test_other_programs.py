@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
+from networks import random_network
 from strategies import all_values, graphs, optimum
 
 import cgbg
@@ -88,25 +89,10 @@ def test_pgmpy_finds_the_same_optimum_in_our_models():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_bayesian_network_has_the_map_that_pgmpy_finds(seed):
-    from pgmpy.factors.discrete import TabularCPD
-    from pgmpy.models import DiscreteBayesianNetwork
-
-    rng = np.random.default_rng(seed)
-    states = {f"n{i}": [f"s{j}" for j in rng.permutation(rng.integers(2, 4))] for i in range(6)}
-    model = DiscreteBayesianNetwork()
-    model.add_nodes_from(states)
-    for index, name in enumerate(states):
-        parents = [f"n{i}" for i in rng.permutation(index)[:2]]
-        sizes = [len(states[parent]) for parent in parents]
-        table = rng.dirichlet(np.ones(len(states[name])), math.prod(sizes)).T
-        model.add_edges_from([(parent, name) for parent in parents])
-        named = {v: states[v] for v in (name, *parents)}
-        model.add_cpds(TabularCPD(name, len(table), table, parents, sizes, state_names=named))
+    model = random_network(seed)
     evidence = {"n5": "s1", "n2": "s0"}
     result = cgbg.solve(cgbg.from_pgmpy(model, evidence))
-    assert (
-        result.assignment == pgmpy_map(model, states.keys() - evidence.keys(), evidence) | evidence
-    )
+    assert result.assignment == pgmpy_map(model, set(model) - evidence.keys(), evidence) | evidence
     assert math.exp(result.value) == pytest.approx(model.get_state_probability(result.assignment))
 
 
@@ -124,6 +110,28 @@ def test_states_are_matched_by_name_and_a_bad_model_is_named():
         cgbg.from_pgmpy(model)
     with pytest.raises(ModelError, match="Cannot convert a Graph"):
         cgbg.from_pgmpy(nx.Graph())
+
+
+def test_the_output_of_to_factor_graph():
+    markov = random_network(0).to_markov_model()
+    assert all_values(cgbg.from_pgmpy(markov.to_factor_graph())) == all_values(
+        cgbg.from_pgmpy(markov)
+    )
+
+
+def test_a_dynamic_network_has_names_that_can_be_saved(tmp_path):
+    from pgmpy.factors.discrete import TabularCPD
+    from pgmpy.models import DynamicBayesianNetwork
+
+    model = DynamicBayesianNetwork([(("rain", 0), ("rain", 1))])
+    model.add_cpds(
+        TabularCPD(("rain", 0), 2, [[0.7], [0.3]]),
+        TabularCPD(("rain", 1), 2, [[0.9, 0.2], [0.1, 0.8]], [("rain", 0)], [2]),
+    )
+    for cpd in model.cpds:  # as pgmpy's own methods leave them
+        cpd.variables = [next(node for node in model if node == v) for v in cpd.variables]
+    cgbg.save(cgbg.from_pgmpy(model, {("rain", 1): 1}), tmp_path / "m.json")
+    assert cgbg.solve(cgbg.load(tmp_path / "m.json")).assignment == {("rain", 0): 1, ("rain", 1): 1}
 
 
 def test_networkx():

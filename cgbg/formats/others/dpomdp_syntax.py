@@ -1,4 +1,4 @@
-"""The statements of a .dpomdp file, and the sets that they name."""
+"""The statements of a .dpomdp or .pomdp file, and the sets that they name."""
 
 import math
 import re
@@ -11,19 +11,28 @@ import numpy as np
 from cgbg.checks import Floats, Ints, require_distinct
 from cgbg.errors import FormatError, brief, suggest
 from cgbg.formats.plumbing.strict_json import DECIMAL_COMMA
+from cgbg.formats.plumbing.tokens import NUMBER
 
 HEADER = ("agents", "discount", "values", "states", "start", "actions", "observations")
 _KEYWORD = re.compile(rf"\s*({'|'.join(HEADER)}|start\s+include|start\s+exclude|T|O|R)\s*:(.*)")
 _TOKEN = re.compile(r'"([^"]*)"|(#.*)|(:|[^\s:#]+)')
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _COLON = ":"
 
+Index = int | slice | list[int]  # one member of a set, ALL, or some
+ALL = slice(None)
 
-@dataclass
+
+@dataclass(slots=True)
 class Statement:
     keyword: str
     line: int
-    lines: list[list[str]]  # the tokens of each line
+    text: str  # the rest of the keyword's line
+    more: list[list[str]] | None = None  # the tokens of each line after it
+
+    @property
+    def lines(self) -> list[list[str]]:
+        """The tokens of each line that has any."""
+        return [tokens for tokens in (_tokens_of(self.text), *(self.more or ())) if tokens]
 
     @property
     def tokens(self) -> list[str]:
@@ -34,7 +43,7 @@ class Statement:
 
     def numbers(self, tokens: Sequence[str]) -> Floats:
         for token in tokens:
-            if not _NUMBER.fullmatch(token) or not math.isfinite(float(token)):
+            if not NUMBER.fullmatch(token) or not math.isfinite(float(token)):
                 hint = DECIMAL_COMMA if "," in token else "Correct it, or the line's keyword."
                 raise self.error(f"{brief(token, 30)} is not a number. {hint}")
         return np.array(tokens, dtype=float)
@@ -51,7 +60,7 @@ class Names:
         if (
             not self.size
             or _COLON in tokens
-            or (len(tokens) == 1 and not counted and _NUMBER.fullmatch(tokens[0]))
+            or (len(tokens) == 1 and not counted and NUMBER.fullmatch(tokens[0]))
         ):
             raise statement.error(
                 f"expected a count or names for the {what}s, not {brief(' '.join(tokens))}."
@@ -82,25 +91,32 @@ class Joint:
         self.parts, self._what = parts, what
         self.shape = [part.size for part in parts]
         self.size = math.prod(self.shape)
-        self._known: dict[tuple[str, ...], Ints] = {}
+        self.spellings: dict[str, Index] = {}  # what each field met so far selects
 
-    def select(self, tokens: Sequence[str], statement: Statement) -> Ints:
-        if (key := tuple(tokens)) not in self._known:
-            if len(tokens) == len(self.parts):
-                chosen = (
-                    p.select(token, statement) for p, token in zip(self.parts, tokens, strict=True)
-                )
-                self._known[key] = np.arange(self.size).reshape(self.shape)[np.ix_(*chosen)].ravel()
-            elif len(tokens) == 1:
-                self._known[key] = Names([str(self.size)], f"joint {self._what}", statement).select(
-                    tokens[0], statement
-                )
-            else:
-                raise statement.error(
-                    f"expected {len(self.parts)} {self._what}(s) or *, "
-                    f"not {brief(' '.join(tokens))}."
-                )
-        return self._known[key]
+    def select(self, tokens: Sequence[str], statement: Statement) -> Index:
+        if (text := " ".join(tokens)) in self.spellings and len(text.split()) == len(tokens):
+            return self.spellings[text]
+        if len(tokens) == len(self.parts):
+            chosen = np.zeros(1, np.int64)
+            for part, token in zip(self.parts, tokens, strict=True):
+                chosen = (chosen[:, None] * part.size + part.select(token, statement)).ravel()
+        elif len(tokens) == 1:
+            joint = Names([str(self.size)], f"joint {self._what}", statement)
+            chosen = joint.select(tokens[0], statement)
+        else:
+            raise statement.error(
+                f"expected {len(self.parts)} {self._what}(s) or *, not {brief(text)}."
+            )
+        index: Index = (
+            ALL
+            if len(chosen) == self.size
+            else chosen.item()
+            if len(chosen) == 1
+            else chosen.tolist()
+        )
+        if len(text.split()) == len(tokens):  # no quoted name holds a space
+            self.spellings[text] = index
+        return index
 
     def name(self, index: int) -> str:
         cell = zip(self.parts, np.unravel_index(index, self.shape), strict=True)
@@ -109,43 +125,54 @@ class Joint:
         )
 
 
+def _tokens_of(text: str) -> list[str]:
+    return [quoted or plain for quoted, comment, plain in _TOKEN.findall(text) if not comment]
+
+
 def statements_of(text: str) -> Iterator[Statement]:
     current = None
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text.removesuffix("\x1a")), 1):
-        if opening := _KEYWORD.match(line):
-            if current:
-                yield current
-            current, line = Statement(" ".join(opening[1].split()), number, []), opening[2]
-        if tokens := [
-            quoted or plain for quoted, comment, plain in _TOKEN.findall(line) if not comment
-        ]:
-            if current is None or (not opening and tokens[1:2] == [_COLON]):
-                raise FormatError(
-                    f"line {number}: {brief(tokens[0], 30)} is no keyword. "
-                    f"{suggest(tokens[0], (*HEADER, *'TOR'))}"
-                )
-            current.lines.append(tokens)
+    for number, line in enumerate(text.split("\n"), 1):
+        if line[:2] in ("T:", "O:", "R:"):  # nearly every line, so it is spared the pattern
+            keyword, line = line[0], line[2:]
+        elif opening := _KEYWORD.match(line):
+            keyword, line = " ".join(opening[1].split()), opening[2]
+        else:
+            if tokens := _tokens_of(line):
+                if current is None or tokens[1:2] == [_COLON]:
+                    raise FormatError(
+                        f"line {number}: {brief(tokens[0], 30)} is no keyword. "
+                        f"{suggest(tokens[0], (*HEADER, *'TOR'))}"
+                    )
+                current.more = current.more or []
+                current.more.append(tokens)
+            continue
+        if current:
+            yield current
+        current = Statement(keyword, number, line)
     if current:
         yield current
 
 
-def fields_of(statement: Statement) -> list[list[str]]:
-    """What stands between the colons. The end of the first line counts as one before data."""
+def fields_of(statement: Statement, cassandra: bool) -> list[list[str]]:
+    """What stands between the colons, and last the numbers.
+
+    No colon need come before those. They start on the second line or, in Cassandra's syntax,
+    after one token of the last field.
+    """
     first, *more = statement.lines or [[]]
+    implied = bool(more) and not cassandra and first[-1] != _COLON and not _continues(first)
     fields: list[list[str]] = [[]]
-    for token in (
-        first
-        + [_COLON] * bool(more and first[-1] != _COLON and not _continues(first))
-        + [t for line in more for t in line]
-    ):
+    for token in first + [_COLON] * implied + [token for line in more for token in line]:
         if token == _COLON:
             fields.append([])
         else:
             fields[-1].append(token)
+    if cassandra and len(last := fields[-1]) > 1:
+        fields[-1:] = [last[:1], last[1:]]
     return fields
 
 
 def _continues(first: list[str]) -> bool:
     """Whether a row's numbers have begun on the first line."""
     tail = first[len(first) - first[::-1].index(_COLON) :] if _COLON in first else []
-    return any("." in token for token in tail) and all(map(_NUMBER.fullmatch, tail))
+    return any("." in token for token in tail) and all(map(NUMBER.fullmatch, tail))

@@ -1,13 +1,62 @@
-"""UAI evidence: a count and then pairs or, in the 2010 layout, a number of such records."""
+"""Evidence: by name, or from a UAI file.
 
-from collections.abc import Hashable
+That holds a count and then pairs or, in the 2010 layout, a number of such records.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
+from cgbg.checks import is_integer
+from cgbg.errors import ModelError, brief
 from cgbg.formats.plumbing.files import Source, is_compressed
 from cgbg.formats.plumbing.tokens import Tokens
-from cgbg.graph import FactorGraph
+from cgbg.graph import FactorBatch, FactorGraph
+
+_LARGEST_NUMBER = 10**4  # a lone label beyond this is a quantity, and not the number of a value
+
+
+def by_name(evidence: Mapping[Any, Any], graph: FactorGraph) -> dict[Hashable, Hashable]:
+    """Return variable -> label, where each may be given as its text, as on a command line."""
+    domains = dict(zip(graph.variables, graph.domains, strict=True))
+    names = {str(name): name for name in graph.variables}
+    observed: dict[Hashable, Hashable] = {}
+    for given, value in evidence.items():
+        name = given if given in domains else names.get(str(given), given)
+        label = _label(value, domains.get(name, ()))
+        if observed.setdefault(name, label) != label:
+            raise ModelError(f"The evidence gives {brief(name)} two values. Keep one.")
+    return observed
+
+
+def _label(value: Any, domain: Sequence[Hashable]) -> Any:
+    if isinstance(domain, range):
+        numeral = isinstance(value, str) and value.isdecimal() and len(value) < 18
+        return int(value) if numeral else value
+    return value if value in domain else next((x for x in domain if str(x) == str(value)), value)
+
+
+def with_numbers_kept(graph: FactorGraph) -> FactorGraph:
+    """For a format without labels: give each fixed variable its other values back, forbidden.
+
+    Otherwise the value that it is held at would become value 0.
+    """
+    held = {
+        variable: (label, range(label + 1))
+        for variable in np.flatnonzero(graph.sizes == 1).tolist()
+        if is_integer(label := cast(int, graph.domains[variable][0]))
+        and 0 < label < _LARGEST_NUMBER
+    } | {variable: was for variable, was in graph._held.items() if was[0]}
+    if not held:
+        return graph
+    domains, batches = list(graph.domains), [batch.squeezed() for batch in graph.batches]
+    for variable, (index, domain) in held.items():
+        table = np.full((1, len(domain)), -np.inf if graph.sense == "max" else np.inf)
+        table[0, index], domains[variable] = 0.0, domain
+        batches.append(FactorBatch(np.array([[variable]]), table))
+    return graph._rebuilt(domains, batches)
 
 
 def read(source: Source, graph: FactorGraph) -> dict[Hashable, Hashable]:

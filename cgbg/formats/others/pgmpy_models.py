@@ -20,6 +20,8 @@ from cgbg.solving.solver import require_graph
 def from_pgmpy(model: Any, evidence: Mapping[Any, Any] | None = None) -> FactorGraph:
     """Convert a discrete Bayesian network, Markov network, factor graph or junction tree.
 
+    The variables of a dynamic network are named (name, time slice).
+
     An assignment's value is the log of the product of the model's factors, unnormalised. Names of
     variables and states are kept. `evidence` maps variables to the names of their states.
     """
@@ -37,8 +39,9 @@ def from_pgmpy(model: Any, evidence: Mapping[Any, Any] | None = None) -> FactorG
         weights = as_floats(table.values, place)
         if not ((weights >= 0) & (weights < np.inf)).all():
             raise ModelError(f"{place} holds a negative, infinite or NaN weight. Correct it.")
-        for axis, variable in enumerate(table.variables):
-            states = list(table.state_names.get(variable) or range(weights.shape[axis]))
+        scope = [_name(node) for node in table.variables]
+        for axis, (node, variable) in enumerate(zip(table.variables, scope, strict=True)):
+            states = list(table.state_names.get(node) or range(weights.shape[axis]))
             known = domains.setdefault(variable, states)
             if len(states) != weights.shape[axis] or set(states) != set(known):
                 raise ModelError(
@@ -47,18 +50,27 @@ def from_pgmpy(model: Any, evidence: Mapping[Any, Any] | None = None) -> FactorG
                 )
             weights = weights.take([states.index(state) for state in known], axis)
         with np.errstate(divide="ignore"):
-            factors.append((table.variables, np.log(weights)))
+            factors.append((scope, np.log(weights)))
     _require_described(model, tables, domains)
     graph = FactorGraph(domains, factors)
+    if isinstance(evidence, Mapping):
+        evidence = {_name(node): state for node, state in evidence.items()}
     return graph if evidence is None else graph.fix(evidence)
 
 
+def _name(node: Any) -> Any:
+    return node.to_tuple() if hasattr(node, "time_slice") else node
+
+
 def _require_described(model: Any, tables: list[Any], domains: Mapping[Hashable, object]) -> None:
-    described = {table.variable for table in tables} if hasattr(model, "get_cpds") else domains
-    for node in model.nodes():
+    directed = hasattr(model, "get_cpds")
+    described = {_name(table.variable) for table in tables} if directed else domains
+    # `to_factor_graph` stands for each factor by a name.
+    stand_ins = {f"phi_{'_'.join(map(str, table.variables))}" for table in tables}
+    for node in map(_name, model.nodes()):
         # A factor graph has factors among its nodes, and a junction tree has cliques.
         clique = isinstance(node, tuple) and all(member in described for member in node)
-        if not (hasattr(node, "state_names") or clique or node in described):
+        if not (hasattr(node, "state_names") or clique or node in described or node in stand_ins):
             raise ModelError(f"The pgmpy variable {brief(node)} has no factor or CPD. Add one.")
 
 

@@ -9,6 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from cgbg.checks import MAX_ARITY, Floats, Ints
 from cgbg.errors import FormatError, brief
+from cgbg.formats.others import uai_dialects
+from cgbg.formats.others.evidence import with_numbers_kept
 from cgbg.formats.others.weights import (
     LARGEST_LOG,
     Factors,
@@ -18,7 +20,7 @@ from cgbg.formats.others.weights import (
 )
 from cgbg.formats.plumbing.files import Source
 from cgbg.formats.plumbing.tokens import Tokens
-from cgbg.graph import FactorBatch, FactorGraph, offsets_of
+from cgbg.graph import FactorGraph, offsets_of
 from cgbg.graph.batch import equal_rows, first_repeating_row
 
 # toulbar2 cannot read "-inf", so .LG files spell a forbidden entry as this.
@@ -47,13 +49,18 @@ def read(source: Source, logs: bool) -> FactorGraph:
     starts = _find_tables(tokens, lengths.astype(np.int64))
     if not logs:
         _require_no_underflow(tokens)
-    batches = []
+    flat = []
     for factors, scopes in shaped:
         tables = sliding_window_view(tokens.numbers, int(lengths[factors[0]]))[starts[factors]]
         _to_logs(tables, logs, tokens, starts[factors])
-        batches.append(FactorBatch(scopes, tables.reshape(len(factors), *sizes[scopes[0]])))
+        flat.append((scopes, tables))
     if stray := tokens.left_over():
         source.warn(f"{stray}, and is ignored. If that is not meant, check the number of factors.")
+    bayes = tokens.words[0].upper() == "BAYES"
+    dialect = source.dialect or uai_dialects.detect(
+        source, tokens.with_comments, flat, sizes, bayes
+    )
+    batches = uai_dialects.laid_out(flat, sizes, bayes, dialect)
     return FactorGraph.from_arrays(sizes, batches, copy=False)
 
 
@@ -139,6 +146,7 @@ def _to_logs(tables: Floats, logs: bool, tokens: Tokens, starts: Ints) -> None:
 
 def write(graph: FactorGraph, file: IO[bytes], logs: bool) -> list[str]:
     """Write a MARKOV model, and return what it loses."""
+    graph = with_numbers_kept(graph)
     lost = lost_annotations(graph)
     if graph.sense == "min":
         lost.append("the sense: the file maximises, so every value is negated")

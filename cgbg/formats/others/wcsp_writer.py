@@ -6,6 +6,7 @@ from typing import IO
 import numpy as np
 
 from cgbg.checks import Floats
+from cgbg.formats.others.evidence import with_numbers_kept
 from cgbg.formats.others.wcsp import NAME_VERSION
 from cgbg.formats.others.weights import lost_annotations
 from cgbg.graph import FactorBatch, FactorGraph
@@ -15,6 +16,7 @@ _MOST_TOTAL = 1e15  # of the costs: exact in float64, and far from toulbar2's ow
 
 def write(graph: FactorGraph, file: IO[bytes]) -> list[str]:
     """Write the graph, and return what the file loses."""
+    graph = with_numbers_kept(graph)
     lost = lost_annotations(graph)
     sign = 1.0 if graph.sense == "min" else -1.0
     # toulbar2 1.4 can crash on a wide function of a variable that has a single value.

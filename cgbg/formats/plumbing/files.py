@@ -5,6 +5,7 @@ import codecs
 import gzip
 import lzma
 import os
+import re
 import shutil
 import warnings
 import zlib
@@ -36,6 +37,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,99}encoding=["'](?!(?i:utf|us-ascii))([\w.-]+)""")
 _CHUNK = 2**22
 _HELD_ON_TRUST = 2**27
 
@@ -77,9 +79,18 @@ class Source:
     path: Path
     limits: Limits
     encoding: str | None = None
+    dialect: str | None = None
 
     def warn(self, message: str) -> None:
         warn(self.path, message)
+
+    def mentions(self, text: bytes) -> bool:
+        return text in self._expanded()
+
+    def text(self) -> str:
+        """The text, with every line ending as a newline."""
+        text = self.utf8().decode().removesuffix("\x1a")  # some Windows tools append it
+        return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
     def utf8(self) -> bytes:
         """The text, decompressed and recoded to UTF-8 without a byte-order mark."""
@@ -89,6 +100,8 @@ class Source:
             encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
         if encoding is None and data.isascii():
             return data
+        if encoding is None and (declared := _XML_ENCODING.match(data)):
+            encoding = declared[1].decode()
         try:
             return data.decode(encoding or "utf-8").encode()
         except LookupError:

@@ -11,6 +11,7 @@ from cgbg.errors import FormatError, brief
 from cgbg.formats.plumbing.files import Source
 from cgbg.formats.plumbing.strict_json import DECIMAL_COMMA
 
+NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _CHUNK = 2**20
 _TOKEN = re.compile(rb"\S+")
 _SPACE = re.compile(rb"\s")
@@ -27,6 +28,7 @@ class Tokens:
         if not data.isascii():
             data = data.replace("\u00a0".encode(), b" ")
         data = data.removesuffix(_END_OF_FILE)
+        self.with_comments = data
         self.data = _COMMENT.sub(b"", data) if comments and b"#" in data else data
         leading = list(islice(_TOKEN.finditer(self.data), words))
         self.words = [word[0].decode() for word in leading]

@@ -1,0 +1,102 @@
+"""The layouts in which pgmpy and pyAgrum write UAI tables, against the specification.
+
+A dialect is undone by listing each scope in the order in which its table really runs.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from cgbg.checks import Floats, Ints
+from cgbg.formats.plumbing.files import Source
+from cgbg.graph import FactorBatch
+
+Flat = Sequence[tuple[Ints, Floats]]  # scopes as written, and log weights [factors, entries]
+
+_ROUNDED = 0.05  # how far rounding may leave a row's sum from 1
+_CLEARLY = 3  # times as far from 1, for one layout to be preferred to the other
+_DIGITS = 1e-6  # a miss this small says nothing
+_COMMENTED_SCOPE = re.compile(rb"^[ \t]*\d+(?:[ \t]+\d+)+([ \t]*#[ \t]*)\S", re.MULTILINE)
+_PYAGRUM_SPACING = b"   # "
+_PYAGRUM_MARKOV = b"# nbr Factors"
+
+
+def laid_out(flat: Flat, sizes: Ints, bayes: bool, dialect: str) -> list[FactorBatch]:
+    """The factors as `dialect` means them."""
+    batches = []
+    for scopes, rows in flat:
+        if dialect == "pgmpy" and bayes:  # the child slowest, and the first parent fastest
+            scopes = scopes[:, ::-1]
+        elif dialect == "pyagrum" and bayes:  # the child fastest, and then the first parent
+            scopes = np.hstack([scopes[:, :-1][:, ::-1], scopes[:, -1:]])
+        elif dialect == "pyagrum":  # the lowest-numbered variable fastest
+            by_factor = zip(np.sort(scopes)[:, None, ::-1], rows, strict=True)
+            batches += [FactorBatch(s, row.reshape(1, *sizes[s[0]])) for s, row in by_factor]
+            continue
+        batches.append(FactorBatch(scopes, rows.reshape(len(rows), *sizes[scopes[0]])))
+    return batches
+
+
+def detect(source: Source, text: bytes, flat: Flat, sizes: Ints, bayes: bool) -> str:
+    """Tell the dialect from the numbers and comments, and say so unless it is plainly standard."""
+    override = "To read it otherwise, name the dialect with dialect= or --dialect."
+    if bayes:
+        standard, pgmpy = (_worst_miss(flat, sizes, child_slowest) for child_slowest in (0, 1))
+        if pgmpy <= _ROUNDED and standard > _CLEARLY * pgmpy + _DIGITS:
+            source.warn(
+                "the tables sum to 1 only with the child slowest, as pgmpy saves them, so this is "
+                f"read in the dialect 'pgmpy'. {override}"
+            )
+            return "pgmpy"
+    marks = _pyagrum_marks(text, flat, bayes)
+    if marks == "certain":
+        source.warn(
+            "the comments are those of pyAgrum, which saves a table's variables in reverse, so "
+            f"this is read in the dialect 'pyagrum'. {override}"
+        )
+        return "pyagrum"
+    if marks == "similar":
+        source.warn(
+            "a comment follows each scope, as in the files of pyAgrum, which saves the parents in "
+            "reverse. This is read as the standard says; if pyAgrum saved it, use "
+            "dialect='pyagrum' or --dialect pyagrum."
+        )
+    elif bayes and pgmpy <= min(_ROUNDED, _CLEARLY * standard + _DIGITS) and _differ(flat, sizes):
+        source.warn(
+            "the tables sum to 1 both as the standard lays them out and as pgmpy does. This is "
+            "read as the standard says; if pgmpy saved it, use dialect='pgmpy' or --dialect pgmpy."
+        )
+    return "standard"
+
+
+def _worst_miss(flat: Flat, sizes: Ints, child_slowest: int) -> float:
+    """The furthest from 1 that the weights of a child sum, for any values of its parents."""
+    worst = 0.0
+    for scopes, rows in flat:
+        if scopes.shape[1]:
+            values = int(sizes[scopes[0, -1]])
+            shape = (len(rows), values, -1) if child_slowest else (-1, values)
+            with np.errstate(over="ignore"):
+                sums = np.exp(rows).reshape(shape).sum(axis=1)
+            worst = max(worst, float(np.abs(sums - 1).max()))
+    return worst
+
+
+def _differ(flat: Flat, sizes: Ints) -> bool:
+    standard, pgmpy = (laid_out(flat, sizes, True, name) for name in ("standard", "pgmpy"))
+    return not all(
+        np.array_equal(np.moveaxis(one.tables.T, -1, 0), other.tables)
+        for one, other in zip(standard, pgmpy, strict=True)
+    )
+
+
+def _pyagrum_marks(text: bytes, flat: Flat, bayes: bool) -> str | None:
+    if b"#" not in text or all(scopes.shape[1] < 2 + bayes for scopes, _ in flat):
+        return None  # with so few variables a table, the order is the same
+    if not bayes:
+        return "certain" if _PYAGRUM_MARKOV in text else None
+    spacings = _COMMENTED_SCOPE.findall(text.replace(b"\r", b"\n"))
+    if len(spacings) < (factors := sum(len(scopes) for scopes, _ in flat)):
+        return None
+    return "certain" if spacings.count(_PYAGRUM_SPACING) == factors else "similar"
