@@ -22,6 +22,7 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/mypy --strict cgbg backends
 
 notebooks: $(VENV)/.installed-notebooks
+	$(BIN)/cgbg prepare
 	$(BIN)/python notebooks/run.py
 
 check-notebooks: $(VENV)/.installed-notebooks

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from cgbg.graph import FactorGraph, Floats
-from cgbg.solving import Backend, Run, TooLargeError, format_count, require_count
+from cgbg.solving import Run, TooLargeError, format_count, require_count
+
+from .shared.bundled import Bundled
 
 _GRID = 2**16
 
 
 @dataclass(frozen=True)
-class BruteForce(Backend):
+class BruteForce(Bundled):
     """Scores every assignment: the reference for tiny graphs."""
 
     name = "bruteforce"

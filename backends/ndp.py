@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cgbg.graph import FactorBatch, FactorGraph, Floats, Ints
-from cgbg.solving import Backend, Run, TooLargeError, format_bytes, require_memory
+from cgbg.solving import Run, TooLargeError, format_bytes, require_memory
 
+from .shared.bundled import Bundled
 from .shared.elimination import Check, Plan, aligned, fill_buckets, plan_elimination
 from .shared.losses import Losses
 from .shared.sizes import require_memory_limit
@@ -18,7 +19,7 @@ _BLOCK = 2**18  # entries summed at once: they stay in the cache, and the clock 
 
 
 @dataclass(frozen=True)
-class Ndp(Backend):
+class Ndp(Bundled):
     """Exact variable elimination: linear in the graph's size, exponential in its width."""
 
     name = "ndp"

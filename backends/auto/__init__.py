@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from types import ModuleType
 
 from cgbg.graph import FactorGraph, ceiling_of, subgraph
-from cgbg.solving import Backend, Run, TooLargeError
+from cgbg.solving import Backend as Backend
+from cgbg.solving import Run, TooLargeError
 
 from ..maxplus import MaxPlus
+from ..shared.bundled import Bundled
 from ..trws import require_gap
 from .components import SMALL_GRAPH, CheapPart, add_upward, solve_cheap_components, solve_if_cheap
 
 
 @dataclass(frozen=True)
-class Auto(Backend):
+class Auto(Bundled):
     """Elimination where it is cheap, then message passing, improvement and exact search."""
 
     name = "auto"

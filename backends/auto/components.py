@@ -10,6 +10,7 @@ from cgbg.solving import Run
 
 from ..ndp import follow_plan, peak_memory
 from ..shared.elimination import Plan, plan_elimination
+from ..shared.sizes import count_entries
 
 # Within these, elimination is over before message passing would have loaded its kernels.
 SMALL_GRAPH = 1000  # variables
@@ -48,7 +49,8 @@ def affordable_plan(graph: FactorGraph, run: Run, most_work: float) -> Plan | No
 
 def solve_if_cheap(graph: FactorGraph, run: Run, most_work: float = _MOST_WORK) -> int | None:
     """Solve the whole graph by elimination if that is cheap, and return the work it took."""
-    plan = affordable_plan(graph, run, most_work)
+    # Any other method would pass over the tables several times too.
+    plan = affordable_plan(graph, run, max(most_work, 4 * count_entries(graph)))
     if plan is None:
         return None
     run.used("ndp")

@@ -3,20 +3,23 @@
 from dataclasses import dataclass
 
 from cgbg.graph import FactorGraph
-from cgbg.solving import Backend, Run
+from cgbg.solving import Backend as Backend
+from cgbg.solving import Run
 
-from ..shared.loading import load_kernels
+from ..shared.bundled import Bundled
+from ..shared.loading import load_kernels as load_kernels
 
 
 @dataclass(frozen=True)
-class BaGaBaB(Backend):
+class BaGaBaB(Bundled):
     """Branch and bound over factors, widest spread first: exact, for small graphs."""
 
     name = "bagabab"
+    _kernels = ("bagabab.driver",)
     exact = True
 
     def solve(self, graph: FactorGraph, run: Run) -> None:
-        with run.loading():
-            from . import driver
-        load_kernels(run, self.name, driver.exercise)
+        self._load_kernels(run)
+        from . import driver
+
         driver.branch_and_bound(graph, run)

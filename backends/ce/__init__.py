@@ -4,19 +4,22 @@ from dataclasses import dataclass
 from typing import Literal
 
 from cgbg.graph import FactorGraph
-from cgbg.solving import Backend, OptionError, Run, StopReason, require_count
+from cgbg.solving import Backend as Backend
+from cgbg.solving import OptionError, Run, StopReason, require_count
 
-from ..shared.loading import load_kernels
+from ..shared.bundled import Bundled
+from ..shared.loading import load_kernels as load_kernels
 
 # The paper's iterations, samples an iteration, and samples that update the distribution.
 _PRESETS = {"normal": (50, 100, 5), "fast": (15, 40, 2)}
 
 
 @dataclass(frozen=True)
-class CrossEntropy(Backend):
+class CrossEntropy(Bundled):
     """Samples assignments, and shifts each variable's distribution toward the best few."""
 
     name = "ce"
+    _kernels = ("ce.driver",)
 
     preset: Literal["normal", "fast"] = "normal"
     restarts: int = 10
@@ -41,9 +44,9 @@ class CrossEntropy(Backend):
         )
         if elite > samples:
             raise OptionError(f"elite ({elite}) must be at most samples ({samples}).")
-        with run.loading():
-            from . import driver
-        load_kernels(run, self.name, driver.exercise)
+        self._load_kernels(run)
+        from . import driver
+
         population = driver.Population(graph, samples, run.seed)
         for restart in range(self.restarts):
             population.reset()

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cgbg.graph import FactorGraph
-from cgbg.solving import Backend, Run, StopReason, require_count
+from cgbg.solving import Backend as Backend
+from cgbg.solving import Run, StopReason, require_count
 
+from ..shared.bundled import Bundled
 from ..shared.sizes import require_entries
 
 
 @dataclass(frozen=True)
-class CpSat(Backend):
+class CpSat(Bundled):
     """OR-Tools CP-SAT on a Boolean model: exact, with a bound as it goes."""
 
     name = "cpsat"

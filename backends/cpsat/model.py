@@ -3,6 +3,7 @@
 Its linear relaxation is the local polytope, far tighter than that of table constraints.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from cgbg.graph import FactorBatch, FactorGraph, Floats, Ints, offsets_of
 from cgbg.solving import Run
 
 from ..shared.losses import Losses
+
+_CHECK_EVERY = 2**14
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class _Builder:
         first = len(variables)
         for made in range(count):
             variables.add().domain.extend((0, 1))
-            if made % 2**14 == 2**14 - 1:
+            if made % _CHECK_EVERY == _CHECK_EVERY - 1:
                 self._run.check()
         return np.arange(first, first + count)
 
@@ -71,8 +74,12 @@ class _Builder:
                 self._add_tuples(scope, table, allowed)
 
     def _forbid(self, first: Ints, forbidden: np.typing.NDArray[np.bool_]) -> None:
-        for clause in (~(first + np.argwhere(forbidden))).tolist():  # ~b is "not b"
-            self.model.proto.constraints.add().bool_or.literals.extend(clause)
+        cells = np.flatnonzero(forbidden)
+        for start in range(0, len(cells), _CHECK_EVERY):
+            self._run.check()
+            tuples = np.transpose(np.unravel_index(cells[start:][:_CHECK_EVERY], forbidden.shape))
+            for clause in (~(first + tuples)).tolist():  # ~b is "not b"
+                self.model.proto.constraints.add().bool_or.literals.extend(clause)
 
     def _add_tuples(self, scope: Ints, table: Floats, allowed: np.typing.NDArray[np.bool_]) -> None:
         booleans = self._new_booleans(int(allowed.sum()))
@@ -81,9 +88,11 @@ class _Builder:
         grid = np.full(table.shape, -1)
         grid[allowed] = booleans
         for axis, first in enumerate(self.value_start[scope].tolist()):
-            slices = grid.swapaxes(0, axis).reshape(table.shape[axis], -1).tolist()
-            for value, row in enumerate(slices):
-                self._exactly_one([~(first + value), *(b for b in row if b >= 0)])
+            slices = grid.reshape(math.prod(table.shape[:axis]), table.shape[axis], -1)
+            for value in range(table.shape[axis]):
+                row = slices[:, value].ravel()
+                self._exactly_one([~(first + value), *row[row >= 0].tolist()])
+            self._run.check()
         if self._run.best is not None:
             self.hinted.append(int(grid[tuple(self._run.best[scope])]))
 

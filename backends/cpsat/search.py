@@ -5,33 +5,23 @@ from collections import deque
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import islice
-from typing import Any
 
-from google.protobuf import json_format, text_format
-from ortools.sat import sat_parameters_pb2
 from ortools.sat.python import cp_model
 
 from cgbg.graph import FactorGraph
-from cgbg.solving import OptionError, Run, StopReason, suggest
+from cgbg.solving import OptionError, Run, StopReason
 
 from ..shared.losses import Losses
 from .model import Encoding, encode
+from .parameters import Settings, settings_for
 
-_DEFAULTS = {
-    "num_workers": 1,  # repeatable, and on two cores quicker than the portfolio
-    "linearization_level": 2,  # puts the marginal equalities into the LP
-    "add_lp_constraints_lazily": False,  # all of them, from the start
-    "cut_level": 0,  # on games, cuts cost more than they prune
-    # In 9.15 this presolve step overflows on coefficients that total over 2^31, and then proves
-    # a wrong optimum: github.com/google/or-tools/issues/5293
-    "presolve_inclusion_work_limit": 0,
-    "catch_sigint_signal": False,
-}
 _POLL_SECONDS = 0.02
 
 
 def optimise(graph: FactorGraph, run: Run, parameters: Mapping[str, object]) -> StopReason | None:
-    settings = _as_text({"random_seed": run.seed % 2**31, **_DEFAULTS, **parameters})
+    settings = settings_for(parameters, run.seed)
+    for name in settings.voiding:
+        run.used(f"cpsat without its bound, which {name} voids")
     losses = Losses(graph)
     if run.best is None:
         # On a large graph, CP-SAT's first answer waits for its first LP, which can take minutes.
@@ -45,19 +35,6 @@ def optimise(graph: FactorGraph, run: Run, parameters: Mapping[str, object]) -> 
     return "time_limit" if "max_time_in_seconds" in parameters else "iteration_limit"
 
 
-def _as_text(parameters: Mapping[str, object]) -> str:
-    message: Any = sat_parameters_pb2.SatParameters()
-    known = message.DESCRIPTOR.fields_by_name
-    for name, value in parameters.items():
-        if name not in known:
-            raise OptionError(f"CP-SAT has no parameter {name!r}. {suggest(name, known)}")
-        try:
-            json_format.ParseDict({name: value}, message)
-        except json_format.ParseError as error:
-            raise OptionError(f"CP-SAT's parameter {name!r} cannot be {value!r}: {error}") from None
-    return str(text_format.MessageToString(message))
-
-
 class _Solutions(cp_model.CpSolverSolutionCallback):
     def __init__(self, value_count: int) -> None:
         super().__init__()
@@ -68,10 +45,10 @@ class _Solutions(cp_model.CpSolverSolutionCallback):
         self.latest.append(list(islice(self.response_proto.solution, self._value_count)))
 
 
-def _search(encoding: Encoding, losses: Losses, settings: str, run: Run) -> bool:
+def _search(encoding: Encoding, losses: Losses, settings: Settings, run: Run) -> bool:
     """Pass CP-SAT's answers and bounds to `run`; return whether the search was completed."""
     solver = cp_model.CpSolver()
-    solver.parameters.parse_text_format(settings)
+    solver.parameters.parse_text_format(settings.text)
     solutions = _Solutions(encoding.value_count)
     costs: deque[float] = deque(maxlen=1)
     solver.best_bound_callback = costs.append
@@ -79,7 +56,7 @@ def _search(encoding: Encoding, losses: Losses, settings: str, run: Run) -> bool
     def collect() -> None:
         if solutions.latest:
             run.offer(encoding.answer(solutions.latest.pop()))
-        if costs and math.isfinite(cost := costs.pop()):
+        if costs and math.isfinite(cost := costs.pop()) and not settings.voiding:
             run.prove(losses.bound(cost * encoding.step))
 
     with ThreadPoolExecutor(1, thread_name_prefix="cgbg") as pool:
@@ -95,7 +72,7 @@ def _search(encoding: Encoding, losses: Losses, settings: str, run: Run) -> bool
     if status == cp_model.MODEL_INVALID:
         raise OptionError(f"CP-SAT refused its parameters: {solver.solution_info()}")
     if status == cp_model.INFEASIBLE:
-        run.prove(-math.inf)
+        run.prove(math.inf if settings.voiding else -math.inf)
         return True
     if status != cp_model.UNKNOWN:
         solutions.latest.append(list(islice(solver.response_proto.solution, encoding.value_count)))

@@ -4,16 +4,19 @@ from dataclasses import dataclass
 from typing import Literal
 
 from cgbg.graph import FactorGraph
-from cgbg.solving import Backend, OptionError, Run, StopReason, require_count
+from cgbg.solving import Backend as Backend
+from cgbg.solving import OptionError, Run, StopReason, require_count
 
-from ..shared.loading import load_kernels
+from ..shared.bundled import Bundled
+from ..shared.loading import load_kernels as load_kernels
 
 
 @dataclass(frozen=True)
-class MaxPlus(Backend):
+class MaxPlus(Bundled):
     """Loopy message passing with restarts: fast, linear in the graph, and proves nothing."""
 
     name = "maxplus"
+    _kernels = ("maxplus.driver",)
 
     restarts: int = 10
     iterations: int = 25
@@ -27,8 +30,8 @@ class MaxPlus(Backend):
             raise OptionError(f"damping must be at least 0 and under 1, not {self.damping}.")
 
     def solve(self, graph: FactorGraph, run: Run) -> StopReason:
-        with run.loading():
-            from . import driver
-        load_kernels(run, self.name, driver.exercise)
+        self._load_kernels(run)
+        from . import driver
+
         driver.pass_messages(graph, run, self)
         return "iteration_limit"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cgbg.graph import FactorGraph
-from cgbg.solving import Run, TooLargeError, require_memory, usable_cores
+from cgbg.solving import Run, TooLargeError, abandoned_flag, require_memory, usable_cores
 
 from ..shared.threads import Steps, side_by_side
 from ..shared.vectors import aligned_zeros
@@ -114,6 +114,7 @@ def _allocate(graph: FactorGraph, layout: Layout) -> Restarts:
         random=np.zeros(1, np.uint64),
         best=np.zeros(len(graph.sizes), np.int64),
         best_score=np.full(2, -np.inf),
+        abandoned=abandoned_flag(),
     )
 
 

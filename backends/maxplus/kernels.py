@@ -15,7 +15,15 @@ from cgbg.graph import Floats, Ints
 
 from ..shared import vectors
 from ..shared.jit import inner, kernel
-from ..shared.vectors import maximum, plain, pointers, prefetch, where_equal, where_greater
+from ..shared.vectors import (
+    is_raised,
+    maximum,
+    plain,
+    pointers,
+    prefetch,
+    where_equal,
+    where_greater,
+)
 from .layout import FORBIDDEN, Index, Layout, Singles
 
 if TYPE_CHECKING:
@@ -58,6 +66,7 @@ class Restarts(NamedTuple):
     random: NDArray[np.uint64]  # [1]
     best: Ints  # [variables]: the best answer so far, in the graph's numbering
     best_score: Floats  # [2]: its totals
+    abandoned: Ints  # [1]: once it is raised, nothing that a kernel writes is read
 
 
 @inner
@@ -140,6 +149,8 @@ def _maximise(g: Layout, s: Restarts, factor: int) -> None:
     for axis in range(last - first):
         s.digits[axis] = g.message_start[first + axis] - origin
     for table in range(g.table_start[factor], g.table_start[factor + 1], columns):
+        if is_raised(s.abandoned):
+            return
         told, best = splat(0.0), splat(-np.inf)
         for axis in range(last - first):
             told = told + get(s.incoming, s.digits[axis])
@@ -249,6 +260,8 @@ def sweep(layout: Layout, restarts: Restarts, damping: float, schedule: int) -> 
     g, s, factors = pointers(layout), pointers(restarts), len(layout.spread)
     seed = s.random[0]
     for window in range(0, factors, WINDOW):
+        if is_raised(s.abandoned):
+            return
         count = WINDOW if window + WINDOW < factors else factors - window
         for slot in range(count):
             seed = _draw(seed)

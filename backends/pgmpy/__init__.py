@@ -4,17 +4,20 @@ import warnings
 from dataclasses import dataclass
 
 from cgbg.graph import FactorGraph
-from cgbg.solving import Backend, Run, TooLargeError, format_bytes, require_memory
+from cgbg.solving import Backend as Backend
+from cgbg.solving import Run, TooLargeError, format_bytes, require_memory
 
+from ..shared.bundled import Bundled
 from ..shared.elimination import plan_elimination
 from ..shared.sizes import require_memory_limit
 
 # pgmpy holds the potentials, a deep copy of them, the beliefs, and copies while it multiplies.
 _BYTES_PER_ENTRY = 40
+_BYTES_PER_VALUE = 600  # each copy also has a list and two dicts of the values' names
 
 
 @dataclass(frozen=True)
-class Pgmpy(Backend):
+class Pgmpy(Bundled):
     """pgmpy's exact max-product inference, on a junction tree from a min-fill order."""
 
     name = "pgmpy"
@@ -29,7 +32,8 @@ class Pgmpy(Backend):
     def solve(self, graph: FactorGraph, run: Run) -> None:
         way_out = "Raise memory_limit (in bytes), or use 'auto', which needs far less."
         plan = plan_elimination(graph, self.memory_limit / _BYTES_PER_ENTRY, run.check)
-        if plan is None or (needed := _BYTES_PER_ENTRY * plan.work) > self.memory_limit:
+        names = _BYTES_PER_VALUE * int(graph.sizes.sum())
+        if plan is None or (needed := _BYTES_PER_ENTRY * plan.work + names) > self.memory_limit:
             raise TooLargeError(
                 "This graph is too wide for pgmpy: its junction tree would be over the "
                 f"memory_limit of {format_bytes(self.memory_limit)}. {way_out}"

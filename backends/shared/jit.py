@@ -5,6 +5,8 @@ from typing import TypeVar, cast
 
 import numba
 
+from .cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., object])
 
 # Kernels allocate nothing, so they can do without reference counts, which cost more than the
@@ -14,10 +16,9 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls. It releases the GIL."""
-    try:
-        return cast(Function, numba.njit(function, cache=True, **_OPTIONS))
-    except RuntimeError:  # no cache folder is writable
-        return cast(Function, numba.njit(function, **_OPTIONS))
+    dispatcher = numba.njit(function, **_OPTIONS)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def inner(function: Function) -> Function:

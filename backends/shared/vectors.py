@@ -3,9 +3,6 @@
 numba vectorises only the simplest loops, and none as short as a domain. These intrinsics emit
 LLVM's portable vector instructions, so a kernel is vectorised on any processor. They work on
 raw pointers, which a kernel gets from `pointers`; no index is checked or wraps around.
-
-numba's cache notices changes to a kernel's own file only: after editing this one, delete the
-kernels' __pycache__ folders.
 """
 
 from __future__ import annotations
@@ -163,6 +160,14 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> tuple[Any, Any]:
     return types.none(array, index), generate
 
 
+def _is_raised(typing_context: Any, flag: Any) -> tuple[Any, Any]:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = builder.load_atomic(args[0], "monotonic", 8)
+        return builder.icmp_signed("!=", value, ir.Constant(value.type, 0))
+
+    return types.boolean(flag), generate
+
+
 def _larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
@@ -215,6 +220,8 @@ pointer: Callable[[Value], Value] = _intrinsic(_pointer)
 plain: Callable[[Value], Value] = _intrinsic(_plain)
 # start fetching array[index] into the cache; any index is safe
 prefetch: Callable[[NDArray[Any], int], None] = _intrinsic(_prefetch)
+# whether flag[0] is not 0, read afresh each time, since another thread sets it
+is_raised: Callable[[NDArray[np.int64]], bool] = _intrinsic(_is_raised)
 # lane by lane; the second argument wins against NaN
 maximum: Callable[[Vector, Vector], Vector] = _intrinsic(_maximum)
 largest_lane: Callable[[Vector], float] = _intrinsic(_largest_lane)

@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 
 from cgbg.graph import FactorGraph
-from cgbg.solving import Backend, Run, StopReason, require_count
+from cgbg.solving import Backend as Backend
+from cgbg.solving import Run, StopReason, require_count
 
+from ..shared.bundled import Bundled
 from ..shared.losses import Losses
 from ..shared.sizes import require_entries
 
 
 @dataclass(frozen=True)
-class Toulbar2(Backend):
+class Toulbar2(Bundled):
     """toulbar2's hybrid best-first search with soft arc consistency: exact, with a bound."""
 
     name = "toulbar2"

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import queue
 import re
 import subprocess
@@ -23,6 +24,7 @@ from ..shared.losses import Losses
 
 _BOUND = re.compile(r"(?:Optimality gap|Initial lower and upper bounds): \[(\d+),")
 _POLL_SECONDS = 0.02
+_TAILS = 2**16
 
 
 class WorkerError(BackendError):
@@ -66,18 +68,23 @@ def _write_costs(
     print("graph", len(sizes), max(sizes), count, top, file=file)
     print(*sizes, file=file)
     for batch in batches:
-        tuples = [
-            " ".join(t) for t in itertools.product(*(map(str, range(n)) for n in batch.shape))
+        # A tuple is written as a head and a tail, so that a wide table's are never all held.
+        split = next(n for n in range(len(batch.shape) + 1) if math.prod(batch.shape[n:]) <= _TAILS)
+        tails = [
+            " ".join(t)
+            for t in itertools.product(*(map(str, range(n)) for n in batch.shape[split:]))
         ]
         for scope, row in zip(batch.scopes.tolist(), batch.rows, strict=True):
-            run.check()
             with np.errstate(over="ignore"):
-                costs = np.minimum(np.floor(row / step), top).astype(np.int64).tolist()
+                costs = np.minimum(np.floor(row / step), top).astype(np.int64)
             # The commoner extreme is the default, so that a sparse table stays sparse.
-            default = top if costs.count(top) > costs.count(0) else 0
-            listed = [f"{t} {c}\n" for t, c in zip(tuples, costs, strict=True) if c != default]
-            print(len(scope), *scope, default, len(listed), file=file)
-            file.write("".join(listed))
+            default = top if np.count_nonzero(costs == top) > np.count_nonzero(costs == 0) else 0
+            print(len(scope), *scope, default, np.count_nonzero(costs != default), file=file)
+            heads = itertools.product(*map(range, batch.shape[:split]))
+            for head, part in zip(heads, costs.reshape(-1, len(tails)), strict=True):
+                run.check()
+                lead, pairs = " ".join(map(str, head)), zip(tails, part.tolist(), strict=True)
+                file.write("".join([f"{lead} {t} {c}\n" for t, c in pairs if c != default]))
 
 
 def _lines(command: list[str], folder: str, run: Run) -> Generator[str, None, None]:
@@ -94,6 +101,7 @@ def _lines(command: list[str], folder: str, run: Run) -> Generator[str, None, No
     with subprocess.Popen(
         command,
         cwd=folder,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cgbg.graph import FactorGraph, ceiling_of
-from cgbg.solving import Backend, OptionError, Run, StopReason, require_count
+from cgbg.solving import Backend as Backend
+from cgbg.solving import OptionError, Run, StopReason, require_count
 
+from ..shared.bundled import Bundled
 from ..shared.loading import load_kernels
 from .clusters import Clustering, affordable_clusters, choose_clusters
 
@@ -19,10 +21,11 @@ QUICK_SWEEP = 2**27  # entries: some tens of milliseconds
 
 
 @dataclass(frozen=True)
-class Trws(Backend):
+class Trws(Bundled):
     """Convergent message passing over whole groups: a near-optimal answer and a proved bound."""
 
     name = "trws"
+    _kernels = ("trws.search",)
 
     iterations: int | None = None  # None: until progress stalls
     gap: float = 0.0
@@ -59,8 +62,8 @@ def require_gap(gap: float) -> None:
 def start_search(
     graph: FactorGraph, run: Run, clustering: Clustering, improve: bool = True
 ) -> Search:
-    with run.loading():
-        from . import search
-    load_kernels(run, "trws", search.exercise)
+    load_kernels(run, "trws.search")
+    from . import search
+
     run.check()
     return search.Search(graph, run, clustering, improve)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cgbg.graph import Floats, Ints
+from cgbg.solving import abandoned_flag
 
 from ..shared import vectors
 from ..shared.jit import inner, outlined
-from ..shared.vectors import aligned_zeros, largest_lane, maximum
+from ..shared.vectors import aligned_zeros, is_raised, largest_lane, maximum
 from .clusters import LANES
 from .model import Model
 
@@ -34,6 +35,7 @@ class Workspace(NamedTuple):
     matrix: Floats  # [rows, rows]: a table with its leading axes summed away
     offsets: Ints  # [2 ** split clusters]
     digits: Ints  # [arity]
+    abandoned: Ints  # [1]: once it is raised, nothing that a kernel writes is read
 
 
 def new_workspace(model: Model) -> Workspace:
@@ -60,6 +62,7 @@ def new_workspace(model: Model) -> Workspace:
         matrix=floats(min(rows * rows, int(np.diff(model.table_start).max(initial=1)))),
         offsets=aligned_zeros(2 ** int(splits.max(initial=0)), np.int64),
         digits=aligned_zeros(64, np.int64),
+        abandoned=abandoned_flag(),
     )
 
 
@@ -198,7 +201,7 @@ def maximise(g: Model, w: Workspace, edge: int) -> None:
         fixed = w.fixed[g.edge_cluster[other]]
         w.digits[other - first] = 0 if fixed == FREE else fixed
     turning = first
-    while turning >= first:
+    while turning >= first and not is_raised(w.abandoned):
         base, count, w.offsets[0] = 0.0, 1, 0
         for other in range(first, inner_edge):
             if other != edge:

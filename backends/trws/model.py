@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cgbg.graph import FlatFactors, Floats, Ints, offsets_of
+from cgbg.solving import abandoned_flag
 
 from ..shared.jit import inner, kernel
-from ..shared.vectors import aligned_zeros, pointers
+from ..shared.vectors import aligned_zeros, is_raised, pointers
 from .clusters import LANES, Clustering
 
 _OVERRUN = 4 * LANES  # vector loads may read this far past a table
@@ -50,6 +51,7 @@ class _Placement(NamedTuple):
     row_count: Ints  # [arity]
     step: Ints  # [arity]
     digit: Ints  # [arity]
+    abandoned: Ints  # [1]
 
 
 def build_model(
@@ -82,7 +84,8 @@ def build_model(
     )
     widest, longest = int(arity.max(initial=1)), int(padded.max(initial=1))
     scratch = (np.zeros(length, np.int64) for length in (widest * longest, *[widest] * 4))
-    placement = _Placement(clustering.cluster, clustering.stride, clustering.factor_block, *scratch)
+    where = (clustering.cluster, clustering.stride, clustering.factor_block)
+    placement = _Placement._make((*where, *scratch, abandoned_flag()))
     count = len(clustering.factor_block)
     length = max(1, _ENTRIES_A_STEP // int(np.diff(table_start).max(initial=longest) * widest))
     for start in range(0, count, length):
@@ -158,7 +161,7 @@ def _spread(
     first, last, axis = flat.table_start[factor], axes - 1, 0
     for other in range(axes):
         p.digit[other] = 0
-    while axis >= 0:
+    while axis >= 0 and not is_raised(p.abandoned):
         source, place = first, at + p.first_row[last] * p.step[last]
         for other in range(last):
             source += p.lookup[other * longest + p.digit[other]]

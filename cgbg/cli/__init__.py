@@ -2,14 +2,24 @@
 
 import io
 import sys
+import traceback
 import warnings
 from typing import Annotated
 
 import typer
 
 import cgbg
-from cgbg.cli import converting, describing, generating, planning, plotting, solving, sweeping
-from cgbg.cli.output import BAD_INPUT, tell
+from cgbg.cli import (
+    converting,
+    describing,
+    generating,
+    planning,
+    plotting,
+    preparing,
+    solving,
+    sweeping,
+)
+from cgbg.cli.output import BAD_INPUT, CONTRADICTION, INTERNAL_ERROR, Contradicted, tell
 from cgbg.errors import CgbgError, FormatWarning
 
 app = typer.Typer(
@@ -28,6 +38,7 @@ app.command()(sweeping.sweep)
 app.command()(plotting.plot)
 app.command()(describing.info)
 app.command()(describing.backends)
+app.command()(preparing.prepare)
 
 
 def _show_version(asked: bool) -> None:
@@ -58,3 +69,15 @@ def main(arguments: list[str] | None = None) -> None:
         except (CgbgError, MemoryError) as error:
             tell(f"error: {error}" if isinstance(error, CgbgError) else "error: out of memory.")
             sys.exit(BAD_INPUT)
+        except Contradicted:
+            sys.exit(CONTRADICTION)
+        except (Exception, SystemExit) as error:
+            if (
+                isinstance(error, SystemExit)
+                and isinstance(error.code or 0, int)
+                and error.code != 1
+            ):
+                raise
+            traceback.print_exc()
+            tell("internal error: this is a fault of cgbg or of a backend. Please report it.")
+            sys.exit(INTERNAL_ERROR)

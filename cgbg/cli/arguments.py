@@ -1,6 +1,7 @@
 """Arguments that several commands take."""
 
 import json
+import os
 from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from cgbg.cli.output import tell, working
+from cgbg.decpomdp import DecPomdp
 from cgbg.errors import OptionError, brief, suggest
 from cgbg.formats import Limits, load
 from cgbg.formats.dispatch import checked_destination
@@ -27,7 +29,17 @@ TimeLimit = Annotated[
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of every random choice.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Evidence = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="A UAI evidence file: variables to fix.")
+    list[str] | None,
+    typer.Option(
+        metavar="FILE|NAME=VALUE", help="A UAI evidence file, or a variable to fix. Repeat it."
+    ),
+]
+Dialect = Annotated[
+    str | None,
+    typer.Option(
+        metavar="standard|pgmpy|pyagrum",
+        help="Who laid out the tables of a UAI or .xdsl file. [default: told from the file]",
+    ),
 ]
 Initial = Annotated[Path | None, typer.Option(metavar="FILE", help="A saved result to start from.")]
 Encoding = Annotated[
@@ -77,12 +89,33 @@ def limits_from(pairs: list[str] | None) -> Limits:
     return Limits(**given)
 
 
+def _observed(evidence: list[str]) -> Path | dict[str, str] | None:
+    files = [item for item in evidence if "=" not in item or os.path.exists(item)]
+    if files and len(files) < len(evidence):
+        raise OptionError("--evidence takes a file or NAME=VALUE pairs. Give one kind.")
+    if files:
+        return Path(files[-1])
+    observed: dict[str, str] = {}
+    for item in evidence:
+        listed = item.split(",")
+        for pair in listed if all("=" in part for part in listed) else [item]:
+            name, _, value = map(str.strip, pair.partition("="))
+            if observed.setdefault(name, value) != value:
+                raise OptionError(f"--evidence gives {brief(name)} two values. Keep one.")
+    return observed or None
+
+
 def read(
-    path: Path, encoding: str | None, limit: list[str] | None, evidence: Path | None = None
+    path: Path,
+    encoding: str | None,
+    limit: list[str] | None,
+    evidence: list[str] | None = None,
+    dialect: str | None = None,
 ) -> Any:
+    observed, limits = _observed(evidence or []), limits_from(limit)
     with working(f"Reading {path}"):
-        model = load(path, evidence=evidence, encoding=encoding, limits=limits_from(limit))
-    if evidence is None and format_suffix(path) in (".uai", ".lg") and (unused := sibling_of(path)):
+        model = load(path, evidence=observed, encoding=encoding, limits=limits, dialect=dialect)
+    if not evidence and format_suffix(path) in (".uai", ".lg") and (unused := sibling_of(path)):
         tell(f"note: the evidence in {unused} is not applied. To apply it, use --evidence.")
     return model
 
@@ -96,6 +129,8 @@ def require_output(kind: type, output: Path | None, model: Path) -> None:
 def graph_of(model: Any, formulation: Any) -> FactorGraph:
     if isinstance(model, Game):
         return model.compile("ati" if formulation is None else formulation)
+    if isinstance(model, DecPomdp):
+        raise OptionError("The file holds a Dec-POMDP. Use `cgbg plan FILE --horizon H`.")
     if not isinstance(model, FactorGraph):
         raise OptionError(
             f"The file holds a {type(model).__name__}. Give a game or a factor graph."

@@ -17,11 +17,15 @@ def convert(
         str | None, typer.Option(metavar="ati|ai|ti", help="Compile a game, and write its graph.")
     ] = None,
     evidence: arguments.Evidence = None,
+    dialect: arguments.Dialect = None,
     encoding: arguments.Encoding = None,
     limit: arguments.Limit = None,
 ) -> None:
-    """Write a model in another format: .json, .npz, .uai, .LG or .wcsp."""
-    model = arguments.read(file, encoding, limit, evidence)
+    """Write a model in another format.
+
+    The formats are .json, .npz, .uai, .LG and .wcsp.
+    """
+    model = arguments.read(file, encoding, limit, evidence, dialect)
     if formulation is not None:
         model = arguments.graph_of(model, formulation)
     with working(f"Writing {output}"):

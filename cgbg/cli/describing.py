@@ -1,5 +1,10 @@
 """The commands info and backends."""
 
+import shutil
+import textwrap
+from functools import partial
+from itertools import zip_longest
+
 from cgbg.checks import format_entries
 from cgbg.cli import arguments
 from cgbg.cli.output import print_json, say
@@ -14,11 +19,15 @@ from cgbg.solving.options import options_of
 def info(
     file: arguments.File,
     evidence: arguments.Evidence = None,
+    dialect: arguments.Dialect = None,
     encoding: arguments.Encoding = None,
     limit: arguments.Limit = None,
 ) -> None:
-    """Describe a file: its size and, for a game, the size of each compilation."""
-    model = arguments.read(file, encoding, limit, evidence)
+    """Describe a file.
+
+    For a game, this predicts the size of each compilation.
+    """
+    model = arguments.read(file, encoding, limit, evidence, dialect)
     say(_game_table(model).text() if isinstance(model, Game) else model)
 
 
@@ -41,11 +50,16 @@ def backends(as_json: arguments.AsJson = False) -> None:
     if as_json:
         print_json({"backends": entries})
         return
-    rows = []
+    names = ["backend", *(str(entry["name"]) for entry in entries)]
+    width = max(30, shutil.get_terminal_size().columns - max(map(len, names)) - 3)
+    wrap = partial(textwrap.wrap, width=width, break_on_hyphens=False, break_long_words=False)
+    rows: list[tuple[object, str]] = []
     for entry in entries:
-        rows.append((entry["name"], entry.get("error") or entry["summary"]))
-        if isinstance(options := entry.get("options"), dict) and options:
-            rows.append(("", "  " + " ".join(f"{key}={value}" for key, value in options.items())))
+        lines = wrap(str(entry.get("error") or entry["summary"])) or [""]
+        if isinstance(options := entry.get("options"), dict):
+            listed = " ".join(f"{key}={value}" for key, value in options.items())
+            lines += wrap(listed, initial_indent="  ", subsequent_indent="  ")
+        rows += zip_longest([entry["name"]], lines, fillvalue="")
     say(Table(("backend", "method and options"), rows).text())
 
 

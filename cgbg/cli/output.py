@@ -9,6 +9,11 @@ from contextlib import contextmanager
 from cgbg.display import printable
 
 CONTRADICTION, BAD_INPUT, NO_ANSWER = 1, 2, 3
+INTERNAL_ERROR = 70  # EX_SOFTWARE of sysexits.h
+
+
+class Contradicted(Exception):
+    """The only way to status 1, which Python and typer would also use for a crash."""
 
 
 def tell(message: str) -> None:

@@ -19,7 +19,10 @@ _KEYS = ("method", "status", "stop_reason", "value", "standard_error", "bound", 
 
 def plan(
     problem: Annotated[
-        str, typer.Argument(metavar="FILE|firefighting|aloha", help="A .dpomdp file, or a domain.")
+        str,
+        typer.Argument(
+            metavar="FILE|firefighting|aloha", help="A .dpomdp or .pomdp file, or a domain."
+        ),
     ],
     horizon: Annotated[int, typer.Option(metavar="H", help="Stages to plan.")],
     agents: Annotated[
@@ -58,7 +61,7 @@ def plan(
     limit: arguments.Limit = None,
     as_json: arguments.AsJson = False,
 ) -> None:
-    """Plan a Dec-POMDP over several stages, and evaluate the policy."""
+    """Plan a Dec-POMDP, and evaluate the policy."""
     arguments.require_output(SequentialPolicy, output, Path(problem))
     if topology is not None and problem != "aloha":
         raise OptionError("--topology is for aloha. Leave it out.")

@@ -27,15 +27,16 @@ def plot(
     ] = None,
     formulation: arguments.Formulation = None,
     evidence: arguments.Evidence = None,
+    dialect: arguments.Dialect = None,
     encoding: arguments.Encoding = None,
     limit: arguments.Limit = None,
 ) -> None:
-    """Draw a game's interaction graph, and the factor graph with its groups."""
+    """Draw the interaction graph and the factor graph."""
     output = output or Path(f"{file.name.partition('.')[0] or 'graph'}.png")
     require_picture(output)
     if kind is not None and kind not in _KINDS:
         raise OptionError(f"Unknown kind {brief(kind)}. {suggest(kind, _KINDS)}")
-    model = arguments.read(file, encoding, limit, evidence)
+    model = arguments.read(file, encoding, limit, evidence, dialect)
     from cgbg import plot as pictures
 
     panels: list[Callable[[Any], object]] = []

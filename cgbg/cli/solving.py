@@ -7,7 +7,7 @@ import typer
 
 import cgbg
 from cgbg.cli import arguments, plotting
-from cgbg.cli.output import CONTRADICTION, NO_ANSWER, print_json, say
+from cgbg.cli.output import NO_ANSWER, Contradicted, print_json, say
 from cgbg.display import Table
 from cgbg.errors import OptionError, brief
 from cgbg.formats.ours import result_json
@@ -33,15 +33,16 @@ def solve(
     ] = None,
     evidence: arguments.Evidence = None,
     initial: arguments.Initial = None,
+    dialect: arguments.Dialect = None,
     encoding: arguments.Encoding = None,
     limit: arguments.Limit = None,
     as_json: arguments.AsJson = False,
 ) -> None:
-    """Find the best policy of a game, or the best assignment of a graph."""
+    """Find the best policy of a game, or assignment of a graph."""
     options = arguments.key_values(option, "--option")
     registry.resolve(backend, options)  # a misspelling should not wait for a large file
     arguments.require_output(Result, output, file)
-    model = arguments.read(file, encoding, limit, evidence)
+    model = arguments.read(file, encoding, limit, evidence, dialect)
     graph = arguments.graph_of(model, formulation)
     start = _warm_start(initial, model, formulation)
     result = cgbg.solve(
@@ -78,18 +79,22 @@ def compare(
     ] = None,
     evidence: arguments.Evidence = None,
     initial: arguments.Initial = None,
+    dialect: arguments.Dialect = None,
     encoding: arguments.Encoding = None,
     limit: arguments.Limit = None,
     as_json: arguments.AsJson = False,
 ) -> None:
-    """Run several backends, each with the whole time limit, and check one against another."""
+    """Check backends against each other.
+
+    Each one gets the whole time limit.
+    """
     options = arguments.key_values(option, "--option")
     for key, own in options.items():
         if not isinstance(own, dict):
             raise OptionError(f"--option {brief(key)} names no backend. Write BACKEND.KEY=VALUE.")
     if plot is not None:
         plotting.require_picture(plot)
-    model = arguments.read(file, encoding, limit, evidence)
+    model = arguments.read(file, encoding, limit, evidence, dialect)
     graph = arguments.graph_of(model, formulation)
     start = _warm_start(initial, model, formulation)
     report = cgbg.compare(
@@ -114,7 +119,7 @@ def compare(
     if plot is not None:
         plotting.save_picture([lambda ax: cgbg.plot.trace(report, ax)], plot, (8.0, 4.5))
     if not report.consistent:
-        raise typer.Exit(CONTRADICTION)
+        raise Contradicted
     if all(result.status == "unknown" for result in report.results.values()):
         raise typer.Exit(NO_ANSWER)
 

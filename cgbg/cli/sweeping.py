@@ -23,7 +23,7 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
 ) -> None:
-    """Run backends over a family of games, and summarise the rows."""
+    """Run backends over a family of games."""
     frame = cgbg.sweep(spec, output, workers=workers, scheduler=scheduler, progress=True)
     rows = [
         (

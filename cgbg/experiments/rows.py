@@ -103,11 +103,13 @@ class RowFile:
         self.rows[number] = cells
 
     def put_in_order(self) -> None:
+        """The last step: it may close the file."""
         if list(self.rows) != sorted(self.rows):
             with writing(self._path) as file:
                 file.write(
                     _lines([self._header, *(self.rows[number] for number in sorted(self.rows))])
                 )
+                self._file.close()  # Windows cannot replace a file that is open
 
 
 @contextmanager

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import os
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -13,8 +15,8 @@ from cgbg.errors import FormatError, OptionError, brief
 from cgbg.experiments import rows
 from cgbg.experiments.running import OUTCOME_COLUMNS, Row
 from cgbg.experiments.spec import Spec, Task, plan_runs, read_spec
+from cgbg.progress import progress_bar, someone_watches
 from cgbg.solving import usable_cores
-from cgbg.solving.monitor import someone_watches
 
 if TYPE_CHECKING:
     import pandas
@@ -129,12 +131,13 @@ def _bar(wanted: bool, done: int, total: int) -> Iterator[Callable[[], None]]:
     if not (wanted and someone_watches()):
         yield lambda: None
         return
-    from rich import progress as bars
-    from rich.console import Console
+    counts, start = itertools.count(done + 1), time.monotonic()
 
-    columns = (bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeRemainingColumn())
-    with bars.Progress(
-        "runs", *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task("", total=total, completed=done)
-        yield lambda: bar.advance(task)
+    def advance() -> None:
+        count = next(counts)
+        left = (time.monotonic() - start) * (total - count) / (count - done)
+        draw("runs", count / total, f"{count}/{total}  about {left:.0f} s left")
+
+    with progress_bar() as draw:
+        draw("runs", done / total, f"{done}/{total}")
+        yield advance

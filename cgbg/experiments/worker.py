@@ -88,14 +88,17 @@ class Worker:
 
 def serve() -> None:
     """The child's side. It exits as soon as its parent is gone, even in the middle of a run."""
-    rows = os.fdopen(os.dup(1), "wb")
+    tasks, rows = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # On Windows, SciPy's libraries inspect standard input as they load, and hang while another
+    # thread waits on it: github.com/numpy/numpy/issues/24290
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a backend prints must not mix with the rows
     messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
             while True:
-                messages.put(pickle.load(sys.stdin.buffer))
+                messages.put(pickle.load(tasks))
         finally:
             os._exit(0)
 

@@ -9,6 +9,7 @@ from cgbg.solving.registry import available_backends
 from cgbg.solving.result import Progress, Result, Status, StopReason, TracePoint
 from cgbg.solving.run import Run
 from cgbg.solving.solver import solve
+from cgbg.solving.watching import abandoned_flag
 
 __all__ = [
     "Backend",
@@ -22,6 +23,7 @@ __all__ = [
     "StopReason",
     "TooLargeError",
     "TracePoint",
+    "abandoned_flag",
     "available_backends",
     "compare",
     "format_bytes",

@@ -18,6 +18,7 @@ class Backend(ABC):
     exact: ClassVar[bool] = False  # given time, it proves the optimum of any graph it accepts
     requires: ClassVar[tuple[str, ...]] = ()  # top-level modules that must be installed
     extra: ClassVar[str | None] = None  # the extra of cgbg that installs them
+    _any_thread: ClassVar[bool] = False  # whether `solve` may be watched; see watching.py
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -31,3 +32,6 @@ class Backend(ABC):
         Return "iteration_limit" if a count ended the work, and otherwise nothing. Raise
         TooLargeError, before allocating, to refuse the graph.
         """
+
+    def _load_kernels(self, run: Run) -> None:  # noqa: B027
+        """Compile now whatever `solve` would compile at its first call, for `cgbg prepare`."""

@@ -17,22 +17,24 @@ class Clock:
 
     def __init__(self) -> None:
         self._start = time.perf_counter()
+        self._paused_at: float | None = None
         self.interrupted = False
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._start
+        paused_at = self._paused_at  # another thread may be resuming
+        return time.perf_counter() - self._start if paused_at is None else paused_at
 
     def add(self, seconds: float) -> None:
         self._start -= seconds
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        before = self.seconds
+        outer, self._paused_at = self._paused_at, (before := self.seconds)
         try:
             yield
         finally:
-            self._start = time.perf_counter() - before
+            self._start, self._paused_at = time.perf_counter() - before, outer
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

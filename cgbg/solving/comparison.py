@@ -63,7 +63,16 @@ class Report(Tabular):
         ]
         notes = [f"{name}: {error}" for name, error in self.errors.items()]
         verdict = [f"CONTRADICTION: {text}" for text in self.contradictions]
-        return Table(header, rows, notes + (verdict or ["Consistent: no answer beats a bound."]))
+        return Table(header, rows, notes + (verdict or [self._agreement()]))
+
+    def _agreement(self) -> str:
+        if any(
+            (found.value is not None and proof.bound is not None)
+            or found.status == proof.status == "infeasible"
+            for found, proof in itertools.permutations(self.results.values(), 2)
+        ):
+            return "Consistent: no answer beats a bound."
+        return "Nothing was cross-checked: that takes one backend's answer and another's bound."
 
     def __repr__(self) -> str:
         return str(self)

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from cgbg.machine import machine_cores
+
 _share: ContextVar[int | None] = ContextVar("cgbg_cores", default=None)
 
 
 def usable_cores() -> int:
-    """The cores that this process may run on, capped by CGBG_THREADS and by `using_cores`."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    """The cores that this process may use, capped by CGBG_THREADS and by `using_cores`."""
+    cores = machine_cores()
     cap = os.environ.get("CGBG_THREADS", "")
     return max(1, min(cores, int(cap) if cap.isdecimal() else cores, _share.get() or cores))
 

@@ -1,13 +1,15 @@
 """Record a run's trace and pass its progress on."""
 
 import math
-import sys
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
-from cgbg.display import format_number, printable
+from cgbg.display import format_number
 from cgbg.errors import OptionError, brief
 from cgbg.graph import FactorGraph
+from cgbg.progress import Draw, progress_bar, someone_watches
 from cgbg.solving.clock import Clock
 from cgbg.solving.result import Progress, Status, TracePoint
 from cgbg.solving.run import Run
@@ -47,15 +49,40 @@ class Monitor:
             return "infeasible" if run.bound <= self._floor else "unknown"
         return "optimal" if run.proved else "feasible"
 
+    @contextmanager
+    def deferring(self, run: Run) -> Iterator[Callable[[], None]]:
+        """While another thread solves, hold reports back; yield a function that delivers them."""
+        report = self._report
+        waiting: deque[Progress] = deque()
+
+        def deliver() -> None:
+            if report and self._clock.seconds >= self._reported + _REPORT_EVERY:
+                self._tell(run, self._point(run), last=False)  # the backend is in a long step
+            while report and waiting:
+                report(waiting.popleft())
+
+        self._report = report and waiting.append
+        try:
+            yield deliver
+        finally:
+            self._report = report
+
+    def _point(self, run: Run) -> TracePoint:
+        return TracePoint(self._clock.seconds, self.signed(run.value), self.signed(run.bound))
+
     def __call__(self, run: Run, last: bool = False) -> None:
         changed = (run.value, run.bound) != self._seen
         if not (changed or last or self._report):
             return
         self._seen = (run.value, run.bound)
-        point = TracePoint(self._clock.seconds, self.signed(run.value), self.signed(run.bound))
+        point = self._point(run)
         if changed or last:
             self.trace.append(point)
-        if self._report and (changed or last or point.seconds >= self._reported + _REPORT_EVERY):
+        if changed or last or point.seconds >= self._reported + _REPORT_EVERY:
+            self._tell(run, point, last)
+
+    def _tell(self, run: Run, point: TracePoint, last: bool) -> None:
+        if self._report:
             self._reported = point.seconds
             fraction = run._fraction
             if 0 < self._limit < math.inf:
@@ -71,46 +98,13 @@ def reporting(progress: bool | ProgressCallback | None) -> Iterator[ProgressCall
     elif progress is not None and not isinstance(progress, bool):
         raise OptionError(f"progress must be True, False or a function, not {brief(progress)}.")
     elif progress and someone_watches():
-        with _bar() as report:
-            yield report
+        with progress_bar() as draw:
+            yield partial(_show, draw)
     else:
         yield None
 
 
-def someone_watches() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-
-
-@contextmanager
-def _bar() -> Iterator[ProgressCallback]:
-    from rich import progress as bars
-    from rich.console import Console
-
-    bar = bars.Progress(
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(bar_width=20),
-        bars.TextColumn("{task.fields[figures]}", markup=False),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-    )
-    task = bar.add_task("", total=None, figures="")
-
-    def report(now: Progress) -> None:
-        if now.seconds < _BAR_AFTER:
-            return
-        bar.update(
-            task,
-            description=printable(now.backend),
-            total=None if now.fraction is None else 1.0,
-            completed=now.fraction or 0.0,
-            figures=f"{now.seconds:.1f} s  value {format_number(now.value)}  "
-            f"bound {format_number(now.bound)}",
-        )
-        bar.start()
-
-    try:
-        yield report
-    finally:
-        if bar.live.is_started:
-            bar.stop()
+def _show(draw: Draw, now: Progress) -> None:
+    if now.seconds >= _BAR_AFTER:
+        figures = f"value {format_number(now.value)}  bound {format_number(now.bound)}"
+        draw(now.backend, now.fraction, f"{now.seconds:.1f} s  {figures}")

@@ -34,6 +34,12 @@ def with_options(backend: Backend, options: Mapping[str, object]) -> Backend:
     """Return a copy of `backend` with these options set."""
     known = options_of(backend)
     for name in options:
+        if name not in known and name in _COMMON:
+            flag = "" if name == "progress" else f", or as --{name.replace('_', '-')}"
+            raise OptionError(
+                f"Backend {backend.name!r} has no option {name!r}: that applies to every backend. "
+                f"Give it as an argument of its own{flag}."
+            )
         if name not in known:
             raise OptionError(
                 f"Backend {backend.name!r} has no option {brief(name)}. "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -15,6 +16,11 @@ if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
 _entry_points: dict[str, EntryPoint] = {}
+# What neighbouring fields call our methods.
+_KNOWN_AS = {
+    **dict.fromkeys(("dpop", "ve", "variableelimination", "bucketelimination"), "ndp"),
+    **dict.fromkeys(("maxsum", "amaxsum", "minsum", "maxproduct"), "maxplus"),
+}
 
 
 def registered_names() -> list[str]:
@@ -46,7 +52,9 @@ def load(name: str) -> Backend:
             raise BackendError(
                 "No backend is registered. Install cgbg with pip, e.g. `pip install .`"
             )
-        raise OptionError(f"Unknown backend {brief(name)}. {suggest(name, names)}")
+        ours = _KNOWN_AS.get(re.sub("[ _-]", "", name.lower()))
+        way_out = f"That method is called {ours!r} here." if ours else suggest(name, names)
+        raise OptionError(f"Unknown backend {brief(name)}. {way_out}")
     try:
         loaded = _entry_points[name].load()
         backend = loaded() if isinstance(loaded, type) else loaded

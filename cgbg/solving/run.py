@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 from cgbg.errors import BackendError, ContradictionError, ModelError
 from cgbg.graph import Assignment, FactorGraph, Ints
+from cgbg.progress import someone_watches
 from cgbg.solving.clock import Clock
 from cgbg.solving.result import StopReason, relative_gap
 from cgbg.solving.tolerance import Tolerance
@@ -66,11 +67,15 @@ class Run:
         self._observe(self)
         if self._clock.interrupted:
             self._cut_short = "interrupted"
-        elif self._clock.seconds >= self._deadline:
+        elif self._is_late():
             self._cut_short = "time_limit"
         elif self._satisfied():
             self._cut_short = "finished"
         return self._cut_short is not None
+
+    def _is_late(self) -> bool:
+        late = self._clock.seconds >= self._deadline
+        return late or (self._whole is not None and self._whole._is_late())
 
     def settle_for(self, gap: float) -> None:
         """Stop at the first check after a proof, or after the gap has come down to `gap`."""
@@ -126,8 +131,8 @@ class Run:
         return self._clock.paused()
 
     def announce(self, message: str) -> None:
-        """Explain a long silence to a user at a terminal."""
-        if sys.stderr is not None and sys.stderr.isatty():
+        """Explain a long silence to a user at a terminal or in a notebook."""
+        if someone_watches():
             print(f"cgbg: {message}", file=sys.stderr, flush=True)
 
     @contextmanager

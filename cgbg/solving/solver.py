@@ -1,7 +1,11 @@
 """The one entry point to every backend."""
 
+import copy
+import math
 import os
+import time
 from contextlib import suppress
+from functools import partial
 
 from cgbg.checks import require_count
 from cgbg.errors import BackendError, ModelError, TooLargeError, brief
@@ -12,6 +16,7 @@ from cgbg.solving.clock import Clock, checked_time_limit
 from cgbg.solving.monitor import Monitor, ProgressCallback, reporting
 from cgbg.solving.result import Result, StopReason
 from cgbg.solving.run import Run, Stopped
+from cgbg.solving.watching import is_large, watch
 
 
 def solve(
@@ -51,7 +56,10 @@ def solve(
             if start is not None:
                 run.offer(start)
             try:
-                returned = solver.solve(problem, run)
+                if solver._any_thread and is_large(problem):
+                    returned, run = _solve_watched(solver, problem, run, monitor)
+                else:
+                    returned = solver.solve(problem, run)
             except MemoryError as error:
                 raise TooLargeError(
                     f"Backend {name!r} ran out of memory. Try 'maxplus', which needs the least."
@@ -77,9 +85,38 @@ def solve(
     )
 
 
+def _solve_watched(
+    solver: Backend, graph: FactorGraph, run: Run, monitor: Monitor
+) -> tuple[StopReason | None, Run]:
+    """Return the stop reason, and the run as it stood when the backend ended or was left."""
+    kept, clock, stopping_since = run, run._clock, math.inf
+
+    def seconds_over() -> float:
+        nonlocal stopping_since
+        if clock.interrupted or clock.seconds >= run._deadline:
+            stopping_since = min(stopping_since, time.perf_counter())
+        return time.perf_counter() - stopping_since
+
+    def leave() -> None:
+        nonlocal kept
+        run._observe = lambda _: None
+        kept = copy.copy(run)
+        kept._cut_short, kept._methods = "time_limit", list(run._methods)
+        run._deadline = -math.inf
+
+    returned = None
+    with monitor.deferring(run) as deliver:
+        try:
+            returned = watch(partial(solver.solve, graph, run), seconds_over, deliver, leave)
+        except KeyboardInterrupt:
+            clock.interrupted = True
+    return returned, kept
+
+
 def require_graph(graph: object) -> None:
     if not isinstance(graph, FactorGraph):
         way_out = " Call its compile() first." if hasattr(graph, "compile") else ""
+        way_out += " Plan it with cgbg.plan." if hasattr(graph, "discount") else ""
         raise ModelError(f"Expected a FactorGraph, not a {type(graph).__name__}.{way_out}")
 
 

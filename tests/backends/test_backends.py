@@ -1,5 +1,8 @@
 """What holds for every backend, or for every exact one."""
 
+import math
+import threading
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -83,3 +86,39 @@ def test_ndp_agrees_with_bruteforce_where_it_works_in_blocks():
 def test_too_large_a_graph_is_refused(backend, options, message):
     with pytest.raises(TooLargeError, match=message):
         cgbg.solve(cgbg.random_game(20).compile(), backend, **options)
+
+
+def at_most_four(count):
+    """One factor over all the variables, and the optimum: the four largest gains."""
+    taken = np.bitwise_count(np.arange(2**count)).reshape([2] * count)
+    gains = np.random.default_rng(0).random(count)
+    factors = [([variable], [0, gain]) for variable, gain in enumerate(gains)]
+    factors.append((range(count), np.where(taken <= 4, 0.0, -np.inf)))
+    return FactorGraph(dict.fromkeys(range(count), 2), factors), math.fsum(np.sort(gains)[-4:])
+
+
+@pytest.mark.parametrize("backend", ALL)
+def test_a_wide_factor_is_solved(backend):
+    graph, best = at_most_four(12)
+    result = cgbg.solve(graph, backend)
+    assert_truthful(graph, result, best)
+    assert result.status == "optimal" or backend not in EXACT
+
+
+@pytest.mark.parametrize("backend", ALL)
+def test_a_run_that_is_cut_short_inside_a_wide_factor_claims_nothing_false(backend):
+    graph, best = at_most_four(20)
+    result = cgbg.solve(graph, backend, time_limit=0.05)
+    assert_truthful(graph, result, best)
+    for thread in threading.enumerate():
+        if thread.name == "cgbg":
+            thread.join(60)
+            assert not thread.is_alive()
+
+
+def test_the_toulbar2_worker_inherits_the_import_path(tmp_path, monkeypatch):
+    pytest.importorskip("pytoulbar2")
+    (tmp_path / "pytoulbar2.py").write_text("raise SystemExit('the copy on sys.path')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(cgbg.BackendError, match=r"the copy on sys\.path"):
+        cgbg.solve(cgbg.random_game(3).compile(), "toulbar2")

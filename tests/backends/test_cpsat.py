@@ -33,9 +33,40 @@ def test_initial_becomes_a_complete_hint(capfd):
     [
         ({"num_worker": 2}, "Did you mean 'num_workers'"),
         ({"num_workers": "many"}, "cannot be 'many'"),
+        ({"repair_hint": True}, "abort"),
         ({"num_workers": -3}, "refused"),
     ],
 )
 def test_bad_parameter_is_named(parameters, message):
     with pytest.raises(cgbg.OptionError, match=message):
         cgbg.solve(GRAPH, "cpsat", parameters=parameters)
+
+
+HINT_ONLY = {"fix_variables_to_their_hinted_value": True}
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        HINT_ONLY,
+        {"subsolver_params": [{"name": "default_lp", **HINT_ONLY}]},
+        {"use_exact_lp_reason": False},
+        {"presolve_inclusion_work_limit": 10**6},
+        {"presolve_inclusion_work_limit": None},
+    ],
+)
+def test_a_parameter_that_voids_the_bound_withholds_it(parameters):
+    graph = cgbg.two_agent_firefighting().compile()
+    result = cgbg.solve(graph, "cpsat", parameters=parameters)
+    assert result.status == "feasible"
+    assert result.bound > 3.1
+    assert "voids" in result.methods[0]
+
+
+def test_a_forbidden_hint_proves_no_infeasibility():
+    graph = cgbg.FactorGraph({"x": 2, "y": 2}, [(["x", "y"], [[-float("inf"), 1], [2, 0]])])
+    assert cgbg.solve(graph, "cpsat", parameters=HINT_ONLY).status != "infeasible"
+
+
+def test_the_older_name_for_workers_is_taken():
+    assert cgbg.solve(GRAPH, "cpsat", parameters={"num_search_workers": 2}).status == "optimal"

@@ -105,6 +105,9 @@ def test_a_proof_of_infeasibility_is_an_answer(cli, tmp_path):
         (["--backend", "cp-sat"], "Did you mean 'cpsat'"),
         (["--option", "restarts"], "KEY=VALUE"),
         (["--option", "seed=1"], "no option 'seed'"),
+        (["--option", "time_limit=3"], "or as --time-limit."),
+        (["--backend", "dpop"], "called 'ndp'"),
+        (["--backend", "Max-Sum"], "called 'maxplus'"),
         (["--option", "a=1", "--option", "a.b=2"], "twice"),
         (["--formulation", "x"], "Unknown formulation"),
         (["--time-limit", "-1"], "time_limit"),
@@ -149,3 +152,29 @@ def test_convert_then_solve(cli, example, tmp_path, name):
     run = cli("convert", example, tmp_path / name)
     assert (run.status, "loses the game" in run.err) == (0, name != "g.npz")
     assert cli("solve", tmp_path / name, "--json").json()["value"] == pytest.approx(3.1)
+
+
+@pytest.mark.parametrize("error", [KeyError, EOFError])
+def test_an_internal_error_is_no_contradiction(cli, example, monkeypatch, error):
+    def fail(*_, **__):
+        raise error
+
+    monkeypatch.setattr(cgbg, "solve", fail)
+    run = cli("solve", example)
+    assert (run.status, "internal error" in run.err) == (70, True)
+
+
+def test_help_and_backends_fit_80_columns(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    assert "..." not in cli("--help").out.partition("Commands:")[2]
+    assert max(map(len, cli("backends").out.splitlines())) < 80
+
+
+def test_compare_says_when_nothing_was_checked(cli, example):
+    for backends, said in (
+        (["maxplus", "altmax"], "Nothing was cross-checked"),
+        (["ndp"], "Nothing was cross-checked"),
+        (["maxplus", "ndp"], "Consistent"),
+    ):
+        run = cli("compare", example, *(f"--backend={name}" for name in backends))
+        assert (run.status, run.out.splitlines()[-1].startswith(said)) == (0, True)

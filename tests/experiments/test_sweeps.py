@@ -6,6 +6,7 @@ import sys
 import time
 
 import pandas as pd
+import psutil
 import pytest
 from conftest import ROOT
 
@@ -176,3 +177,30 @@ def test_version_1_resumes(samples, tmp_path):
 def test_a_bad_spec_is_named(change, message):
     with pytest.raises(CgbgError, match=message):
         cgbg.sweep(SMALL | change)
+
+
+def test_the_csv_is_closed_before_it_is_replaced(tmp_path, monkeypatch):
+    """Windows refuses to replace an open file."""
+    spec = {"generator": "random", "parameters": {"agents": [2, 3]}, "backends": "ndp"}
+    cgbg.sweep(spec, path := tmp_path / "rows.csv", workers=0)
+    header, first, second = path.read_text().splitlines(keepends=True)
+    path.write_text(header + second + first)
+    replace, held = os.replace, []
+
+    def watched(old, new):
+        held.extend(file.path for file in psutil.Process().open_files())
+        replace(old, new)
+
+    monkeypatch.setattr(os, "replace", watched)
+    cgbg.sweep(spec, path, workers=0)
+    assert path.read_text() == header + first + second
+    assert str(path.resolve()) not in held
+
+
+def test_a_workers_standard_input_is_not_its_pipe():
+    class Reader(cgbg.Backend):
+        def solve(self, graph, run):
+            raise cgbg.BackendError(f"read {os.read(0, 1)}")
+
+    spec = {"generator": "random", "parameters": {"agents": 2}, "backends": [Reader()]}
+    assert cgbg.sweep(spec, workers=1).error[0] == "read b''"
