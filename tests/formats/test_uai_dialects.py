@@ -40,12 +40,15 @@ def test_other_comments_on_the_scopes_only_warn(cli, faults, tmp_path):
     assert "--dialect pyagrum" in said
 
 
-def test_pyagrums_markov_tables_run_with_the_lowest_variable_fastest(tmp_path):
+@pytest.mark.parametrize(
+    ("order", "weights"), [("0, 1", [1, 3, 5, 2, 4, 6]), ("1, 0", [1, 2, 3, 4, 5, 6])]
+)
+def test_pyagrums_markov_tables_run_as_their_comments_say(tmp_path, order, weights):
     text = "MARKOV\n2 # nbr Nodes\n2 3\n1 # nbr Factors\n2 0 1\n6 # {0, 1}\n1 2 3 4 5 6\n"
-    (tmp_path / "m.uai").write_text(text)
+    (tmp_path / "m.uai").write_text(text.replace("0, 1", order))
     with pytest.warns(FormatWarning, match="pyAgrum"):
         graph = cgbg.load(tmp_path / "m.uai")
-    assert np.exp(all_values(graph)) == pytest.approx([1, 3, 5, 2, 4, 6])
+    assert np.exp(all_values(graph)) == pytest.approx(weights)
 
 
 @pytest.mark.parametrize("digits", [None, 3])

@@ -60,7 +60,7 @@ def read(source: Source, logs: bool) -> FactorGraph:
     dialect = source.dialect or uai_dialects.detect(
         source, tokens.with_comments, flat, sizes, bayes
     )
-    batches = uai_dialects.laid_out(flat, sizes, bayes, dialect)
+    batches = uai_dialects.laid_out(flat, sizes, bayes, dialect, tokens.with_comments)
     return FactorGraph.from_arrays(sizes, batches, copy=False)
 
 

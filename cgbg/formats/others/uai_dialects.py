@@ -18,21 +18,28 @@ _ROUNDED = 0.05  # how far rounding may leave a row's sum from 1
 _CLEARLY = 3  # times as far from 1, for one layout to be preferred to the other
 _DIGITS = 1e-6  # a miss this small says nothing
 _COMMENTED_SCOPE = re.compile(rb"^[ \t]*\d+(?:[ \t]+\d+)+([ \t]*#[ \t]*)\S", re.MULTILINE)
+_PYAGRUM_ORDER = re.compile(rb"# \{(\d{1,9}(?:, \d{1,9})*)\}")
 _PYAGRUM_SPACING = b"   # "
 _PYAGRUM_MARKOV = b"# nbr Factors"
 
 
-def laid_out(flat: Flat, sizes: Ints, bayes: bool, dialect: str) -> list[FactorBatch]:
-    """The factors as `dialect` means them."""
+def laid_out(
+    flat: Flat, sizes: Ints, bayes: bool, dialect: str, text: bytes = b""
+) -> list[FactorBatch]:
+    """The factors as `dialect` means them. `text` is the file, with its comments."""
+    comments = _PYAGRUM_ORDER.findall(text) if dialect == "pyagrum" else []
+    orders = (list(map(int, comment.split(b","))) for comment in comments)
+    noted = {tuple(sorted(order)): order for order in orders}
     batches = []
     for scopes, rows in flat:
         if dialect == "pgmpy" and bayes:  # the child slowest, and the first parent fastest
             scopes = scopes[:, ::-1]
         elif dialect == "pyagrum" and bayes:  # the child fastest, and then the first parent
             scopes = np.hstack([scopes[:, :-1][:, ::-1], scopes[:, -1:]])
-        elif dialect == "pyagrum":  # the lowest-numbered variable fastest
-            by_factor = zip(np.sort(scopes)[:, None, ::-1], rows, strict=True)
-            batches += [FactorBatch(s, row.reshape(1, *sizes[s[0]])) for s, row in by_factor]
+        elif dialect == "pyagrum":  # as its comment lists them, or else ascending; first fastest
+            for scope, row in zip(scopes.tolist(), rows, strict=True):
+                order = noted.get(tuple(sorted(scope)), sorted(scope))[::-1]
+                batches.append(FactorBatch(np.array([order], int), row.reshape(1, *sizes[order])))
             continue
         batches.append(FactorBatch(scopes, rows.reshape(len(rows), *sizes[scopes[0]])))
     return batches
