@@ -16,6 +16,7 @@ from .shared.losses import Losses
 from .shared.sizes import require_memory_limit
 
 _BLOCK = 2**18  # entries summed at once: they stay in the cache, and the clock is seen often
+_MODEST_BYTES = 1e9
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,12 @@ def peak_memory(plan: Plan, sizes: Sequence[int]) -> int:
         if separator:
             waiting[separator[0]] += 8 * entries
     return peak
+
+
+def affordable_plan(graph: FactorGraph, run: Run, most_work: float) -> Plan | None:
+    """A plan within the work, and within a modest memory however long the time limit is."""
+    plan = plan_elimination(graph, min(most_work, _MODEST_BYTES / 20), run.check, most_work)
+    return plan if plan and peak_memory(plan, graph.sizes.tolist()) <= _MODEST_BYTES else None
 
 
 def follow_plan(graph: FactorGraph, plan: Plan, run: Run) -> None:

@@ -28,7 +28,7 @@ if arguments.one:
     print(json.dumps(row(*arguments.one)))
 else:
     warm_up()
-    for game in ("random-n20", "random-n100", "random-n725"):
+    for game in ("random 20", "random 725", "warehouse 725"):
         print(f"{game}, {arguments.time_limit:g} s each")
         options = ("--time-limit", arguments.time_limit, "--one", game)
         rows = [in_new_process(__file__, *options, name) for name in cgbg.available_backends()]

@@ -5,27 +5,34 @@ import resource
 import subprocess
 import sys
 import time
-from pathlib import Path
+from functools import partial
 
 import cgbg
 from cgbg.display import Table
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+# Every game comes from a generator, with seed 0 unless one is stated.
+GAMES = {
+    "random 5": partial(cgbg.random_game, 5, 3, 3),
+    "random 8, scope 3": partial(cgbg.random_game, 8, 2, 3, scope=3),
+    "random 20": partial(cgbg.random_game, 20, 3, 3),
+    "random 100": partial(cgbg.random_game, 100, 4, 4),
+    "random 725": partial(cgbg.random_game, 725, 4, 4),
+    "random 10,000": partial(cgbg.random_game, 10_000, 4, 4),
+    "random 10, 10 types": partial(cgbg.random_game, 10, 10, 3),
+    "random 200, scope 3": partial(cgbg.random_game, 200, 3, 3, scope=3),
+    "fire fighting 1,000": partial(cgbg.firefighting_game, 1000, 3, 2, 3),
+    **{f"warehouse {n:,}": partial(cgbg.warehouse_game, n) for n in (25, 150, 725, 10_000)},
+    **{f"channels {n}": partial(cgbg.channels_game, n) for n in (150, 725)},
+}
 
 
-def game_graph(name):
-    """A reference game or, without the reference data, a generated one of its size."""
-    for path in (SHARED / "data" / "games").glob(f"{name}.json*"):
-        return cgbg.load(path).compile()
-    print(f"{name} is absent; using a generated game.", file=sys.stderr)
-    agents = int(name.split("-")[1][1:])
-    return cgbg.random_game(agents, *((4, 4) if agents >= 100 else (3, 3))).compile()
+def game_graph(name, seed=0):
+    return GAMES[name](seed=seed).compile()
 
 
 def warm_up():
     """Fill the kernel cache, in a process of its own, so that no peak counts a compiler."""
-    code = "import cgbg; cgbg.solve(cgbg.random_game(400).compile())"
-    subprocess.run([sys.executable, "-c", code], check=True)
+    subprocess.run([sys.executable, "-m", "cgbg", "prepare"], check=True, stdout=sys.stderr)
 
 
 def timed(function, *arguments, **keywords):

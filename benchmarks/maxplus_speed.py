@@ -1,24 +1,36 @@
 """Time maxplus against a plain NumPy Max-Plus, turn and turn about, at the paper's settings."""
 
-import argparse
 from statistics import median
 
-from common import SHARED, in_new_process, show, timed
+import numpy as np
+from common import game_graph, show, timed
 
 import cgbg
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--game", default=SHARED / "data/games/random-n725.json.gz")
-parser.add_argument("--baseline", default=SHARED / "baseline_maxplus.py")
-parser.add_argument("--seeds", type=int, default=15)
-arguments = parser.parse_args()
 
-graph = cgbg.load(arguments.game).compile()
+def numpy_max_plus(graph, seed, restarts=10, iterations=25, damping=0.2):
+    """All messages at once, on a graph of pairs whose variables are all of one size."""
+    ((scopes, tables),), rng, best = graph.batches, np.random.default_rng(seed), -np.inf
+    count, size = len(graph.sizes), tables.shape[1]
+    places = (scopes[:, :, None] * size + np.arange(size)).ravel()
+    for _ in range(restarts):
+        messages = rng.random((len(scopes), 2, size)) * tables.std()
+        for _ in range(iterations):
+            beliefs = np.bincount(places, messages.ravel(), count * size).reshape(count, size)
+            best = max(best, graph.batches[0].entries_at(beliefs.argmax(axis=1)).sum())
+            told = beliefs[scopes] - messages
+            left = np.max([tables[:, :, n] + told[:, 1, n, None] for n in range(size)], axis=0)
+            right = np.max([tables[:, n] + told[:, 0, n, None] for n in range(size)], axis=0)
+            new = np.stack([left, right], axis=1)
+            messages = damping * messages + (1 - damping) * (new - new[:, :, :1])
+    return best
+
+
+graph = game_graph("random 725")
 cgbg.solve(graph, "maxplus")
 runs = {"NumPy baseline": [], "maxplus": []}
-for seed in range(arguments.seeds):
-    baseline = in_new_process(arguments.baseline, arguments.game)
-    runs["NumPy baseline"].append((baseline["value"], baseline["seconds"]))
+for seed in range(15):
+    runs["NumPy baseline"].append(timed(numpy_max_plus, graph, seed))
     result, seconds = timed(cgbg.solve, graph, "maxplus", seed=seed)
     runs["maxplus"].append((result.value, seconds))
 medians = {

@@ -1,30 +1,58 @@
-"""Prove the published Dec-POMDP optima with gmaa, and measure Factored FSPC against them."""
+"""Prove the published Dec-POMDP optima with gmaa, and measure Factored FSPC against them.
+
+The optima, at discount 1, are from the MADP toolbox (github.com/MADPToolbox/MADP), whose folder
+`problems` holds the files. Without that folder, only the built-in domains run.
+"""
 
 import argparse
-import json
 import re
+from pathlib import Path
 
-from common import SHARED, show
+from common import show
 
 import cgbg
 from cgbg.decpomdp import aloha, firefighting
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--time-limit", type=float, default=120)
-limit = parser.parse_args().time_limit
+parser.add_argument("folder", nargs="?", type=Path)
+arguments = parser.parse_args()
+limit = arguments.time_limit
+
+KNOWN = {
+    "dectiger.dpomdp": {2: -4, 3: 5.1908125, 4: 4.8027552, 5: 7.026451},
+    "broadcastChannel.dpomdp": {3: 2.99, 5: 4.79, 10: 9.29},
+    "recycling.dpomdp": {3: 10.660125, 5: 16.486, 10: 31.863889},
+    "GridSmall.dpomdp": {2: 0.91, 3: 1.550444},
+    "boxPushingUAI07.dpomdp.gz": {2: 17.6, 3: 66.081},
+    "fireFighting_2_3_3.dpomdp.gz": {2: -4.3834963, 3: -5.7369689, 4: -6.5788339},
+    "firefighting, 2 agents": {
+        2: -4.3942519,
+        3: -5.8063535,
+        4: -6.6265549,
+        5: -7.0939746,
+        6: -7.1964444,
+    },
+    "firefighting, 3 agents": {2: -5.2136849, 3: -6.6545511, 4: -7.4725677},
+    "aloha, 2 in a line": {2: -1.56, 3: -2.88, 4: -4.5024},
+    "aloha, 3 in a line": {2: -1.8, 3: -3.384, 4: -5.1792},
+    "aloha, 4 in a line": {2: -3.12, 3: -5.76},
+    "aloha, 4 in a square": {2: -3.12, 3: -5.76},
+}
 
 
 def model_of(name):
-    if name.startswith("dpomdp/"):
-        return cgbg.load(SHARED / "data" / name)
+    if ".dpomdp" in name:
+        return arguments.folder and cgbg.load(arguments.folder / name)
     count = int(re.search(r"\d+", name)[0])
     return aloha(count, name.split()[-1]) if name.startswith("aloha") else firefighting(count)
 
 
-known = json.loads((SHARED / "data" / "expected.json").read_text())["dec_pomdp_optima_undiscounted"]
 rows = []
-for name, optima in known.items():
-    model = model_of(name).with_discount(1)
+for name, optima in KNOWN.items():
+    if not (model := model_of(name)):
+        continue
+    model = model.with_discount(1)
     for horizon, optimum in optima.items():
         best, quick = (
             cgbg.plan(model, int(horizon), "gmaa", time_limit=limit),
@@ -38,7 +66,7 @@ for name, optima in known.items():
         )
         rows.append(
             (
-                name.removeprefix("dpomdp/"),
+                name,
                 horizon,
                 optimum,
                 *proof,

@@ -1,7 +1,7 @@
-"""How near to a proof `auto` comes on large and awkward games."""
+"""How near to a proof `auto` comes on large and awkward games: medians over seeds."""
 
+import argparse
 import json
-import sys
 from statistics import median
 
 from common import game_graph, in_new_process, peak_megabytes, show, warm_up
@@ -9,49 +9,46 @@ from common import game_graph, in_new_process, peak_megabytes, show, warm_up
 import cgbg
 from cgbg.display import format_gap
 
-GAMES = {
-    "random-n100": (lambda: game_graph("random-n100"), 1),
-    "random-n725": (lambda: game_graph("random-n725"), 5),
-    "random-n725-dense": (lambda: game_graph("random-n725-dense"), 30),
-    "random-n10-types10": (lambda: game_graph("random-n10-types10"), 5),
-    "200 agents, scope 3": (lambda: cgbg.random_game(200, 3, 3, scope=3).compile(), 5),
-    "fire fighting, 1,000 agents": (lambda: cgbg.firefighting_game(1000, 3, 2, 3).compile(), 5),
-    **{
-        f"10,000 agents, seed {seed}": (
-            lambda s=seed: cgbg.random_game(10_000, 4, 4, seed=s).compile(),
-            60,
-        )
-        for seed in range(3)
-    },
+# Each game's time limit, and its number of seeds from 0.
+CASES = {
+    "warehouse 25": (10, 5),
+    "warehouse 150": (10, 5),
+    "warehouse 725": (10, 5),
+    "warehouse 10,000": (120, 1),
+    "channels 150": (10, 5),
+    "channels 725": (10, 5),
+    "random 725": (5, 20),
+    "random 10,000": (60, 1),
+    "random 10, 10 types": (5, 1),
+    "random 200, scope 3": (5, 1),
+    "fire fighting 1,000": (5, 1),
 }
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("games", nargs="*", default=list(CASES), help="by default, all")
+parser.add_argument("--one", action="store_true", help=argparse.SUPPRESS)
+arguments = parser.parse_args()
 
 
 def row(name):
-    make, limit = GAMES[name]
-    graph = make()
-    result = cgbg.solve(graph, time_limit=limit)
-    figures = [f"{result.value:.6f}", f"{result.bound:.6f}", format_gap(result.gap)]
-    cost = [f"{result.seconds:.2f}", f"{peak_megabytes():.0f}"]
+    limit, seeds = CASES[name]
+    results = [cgbg.solve(game_graph(name, seed), time_limit=limit) for seed in range(seeds)]
+    gaps, proved = [r.gap for r in results], sum(r.status == "optimal" for r in results)
     return [
         name,
         limit,
-        result.status,
-        *figures,
-        *cost,
-        f"{cgbg.solve(graph, 'maxplus').value:.4f}",
+        f"{proved} of {seeds}",
+        format_gap(median(gaps)),
+        format_gap(max(gaps)),
+        f"{median(r.seconds for r in results):.2f}",
+        f"{peak_megabytes():.0f}",
+        " ".join(f"{r.value:.4f}" for r in results[:5]),
     ]
 
 
-if len(sys.argv) > 1:
-    print(json.dumps(row(sys.argv[1])))
+if arguments.one:
+    print(json.dumps(row(*arguments.games)))
 else:
     warm_up()
-    header = ("game", "limit", "status", "value", "bound", "gap", "seconds", "peak MB", "maxplus")
-    show(header, [in_new_process(__file__, name) for name in GAMES])
-    graphs = (cgbg.random_game(725, 4, 4, seed=seed).compile() for seed in range(20))
-    results = [cgbg.solve(graph, time_limit=5) for graph in graphs]
-    gaps, proofs = [r.gap for r in results], [r.seconds for r in results if r.status == "optimal"]
-    print(
-        f"20 games of 725 agents, 5 s each: median gap {format_gap(median(gaps))}, "
-        f"worst {format_gap(max(gaps))}; {len(proofs)} proved, the slowest in {max(proofs):.2f} s"
-    )
+    header = ("game", "limit", "proved", "gap", "worst gap", "seconds", "peak MB", "first values")
+    show(header, [in_new_process(__file__, "--one", name) for name in arguments.games])

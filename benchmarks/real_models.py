@@ -1,33 +1,93 @@
-"""Run `cgbg solve --time-limit 60` on the public UAI and wcsp models, beside their known optima."""
+"""Set `auto` beside toulbar2 on UAI and wcsp files, or on all those in some folders.
 
+The models in docs/benchmarks.md are from github.com/dechterlab/uai-competitions and
+github.com/toulbar2/toulbar2. toulbar2 reads each file itself, and runs once in each of three
+settings, each with the whole time limit. Its best answer and its best bound are listed.
+"""
+
+import argparse
 import json
+import lzma
+import math
+import re
 import subprocess
 import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
 
-from common import SHARED, show, warm_up
+from common import show, warm_up
 
-DATA = SHARED / "data"
+import cgbg
+from cgbg.display import format_gap
+
+# Hybrid best-first search; that with virtual arc consistency; variable neighbourhood search.
+SETTINGS = ({}, {"vac": 1}, {"vns": 0})
+TOULBAR2 = """
+import json, sys, pytoulbar2
+network = pytoulbar2.CFN(verbose=0, **json.loads(sys.argv[2]))
+network.Read(sys.argv[1])
+network.Solve(showSolutions=1, timeLimit=int(sys.argv[3]))
+"""
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("paths", nargs="+", type=Path)
+parser.add_argument("--time-limit", type=int, default=10)
+arguments = parser.parse_args()
+
+
+def run_toulbar2(path, graph, setting):
+    """Its best value, scored on the file's own numbers; its bound; and its seconds to a proof."""
+    limit = arguments.time_limit
+    command = [sys.executable, "-c", TOULBAR2, path, json.dumps(setting), str(limit)]
+    try:
+        printed = subprocess.run(command, capture_output=True, timeout=limit + 5).stdout.decode()
+    except subprocess.TimeoutExpired as late:
+        printed = (late.stdout or b"").decode()
+    solutions = re.findall(r"New solution: (\d+).*\n([ \d]+)\n", printed)
+    if not solutions:
+        return None
+    cost, answer = int(solutions[-1][0]), list(map(int, solutions[-1][1].split()))
+    value = graph.value(answer[: len(graph.sizes)])
+    if proof := re.search(r"Optimum: .* and ([\d.]+) seconds", printed):
+        return value, value, float(proof[1])
+    least = max(
+        map(int, re.findall(r"(?:Optimality gap|upper bounds): \[(\d+),", printed)), default=0
+    )
+    # A unit of its cost is 1 in a wcsp file, and 1e-7 of a log weight in a UAI file.
+    return value, value - (cost - least) * (1 if graph.sense == "min" else -1e-7), math.inf
+
+
+def cells(value, bound, seconds):
+    gap = format_gap(abs(bound - value) / max(1, abs(value)))
+    return f"{value:.3f}", f"proved in {seconds:.1f} s" if seconds < math.inf else gap
+
+
+def row(path, folder):
+    graph, plain = cgbg.load(path), path
+    if path.suffix == ".xz":
+        (plain := Path(folder, path.stem)).write_bytes(lzma.decompress(path.read_bytes()))
+    ours = cgbg.solve(graph, time_limit=arguments.time_limit)
+    if ours.value is None:
+        return path.name, "-", ours.status, "-", "-"
+    with ThreadPoolExecutor(cgbg.solving.usable_cores()) as pool:
+        runs = list(filter(None, pool.map(partial(run_toulbar2, plain, graph), SETTINGS)))
+    theirs = ("-", "no answer")
+    if runs:
+        better, tighter = (max, min) if graph.sense == "max" else (min, max)
+        values, bounds, seconds = zip(*runs, strict=True)
+        theirs = cells(better(values), tighter(bounds), min(seconds))
+    seconds = ours.seconds if ours.status == "optimal" else math.inf
+    return path.name, *cells(ours.value, ours.bound, seconds), *theirs
+
 
 warm_up()
-rows = []
-for entry in json.loads((DATA / "expected.json").read_text())["graphs"]:
-    command = [
-        sys.executable,
-        "-m",
-        "cgbg",
-        "solve",
-        DATA / entry["file"],
-        "--time-limit",
-        "60",
-        "--json",
-    ]
-    command += ["--evidence", DATA / entry["evidence"]] if "evidence" in entry else []
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    known = entry.get("optimum", entry.get("status", "refused"))
-    if done.returncode == 2:
-        rows.append((entry["file"], known, "refused", "-", "-"))
-        continue
-    found = json.loads(done.stdout)
-    value = "-" if found["value"] is None else f"{found['value']:.6f}"
-    rows.append((entry["file"], known, found["status"], value, f"{found['seconds']:.2f}"))
-show(("model", "known", "status", "value", "seconds"), rows)
+files = [
+    file
+    for path in arguments.paths
+    for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+]
+with tempfile.TemporaryDirectory() as folder:
+    rows = [row(file, folder) for file in files if re.search(r"\.(uai|wcsp)(\.xz)?$", file.name)]
+show(("model", "auto", "gap", "toulbar2", "gap"), rows)

@@ -22,4 +22,7 @@ for backend in sys.argv[1:] or ["maxplus", "trws"]:
         call = f"import cgbg; cgbg.solve(cgbg.random_game(9).compile(), {backend!r})"
         for label in ("first process ever", "later process"):
             rows.append((f"{backend}, {label}", seconds(call, NUMBA_CACHE_DIR=cache)))
+with tempfile.TemporaryDirectory() as cache:
+    call = "import cgbg; cgbg.solve(cgbg.warehouse_game(150).compile())"
+    rows.append(("auto with regions, first process ever", seconds(call, NUMBA_CACHE_DIR=cache)))
 show(("whole process", "seconds"), [(label, f"{time:.2f}") for label, time in rows])

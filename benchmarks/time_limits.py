@@ -47,7 +47,7 @@ def overrun(graph, backend, limit):
 backends = cgbg.available_backends()
 for backend in backends:
     cgbg.solve(cgbg.two_agent_firefighting().compile(), backend)
-cgbg.solve(cgbg.random_game(400).compile())
+cgbg.solve(cgbg.warehouse_game(50).compile())
 rows = []
 for name, make in GRAPHS.items():
     graph, cells = make(), []

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import cgbg
 
-graph = game_graph("random-n725")
+graph = game_graph("random 725")
 cgbg.solve(graph)
 report = cgbg.compare(graph, ["auto", "maxplus", "altmax", "toulbar2", "cpsat"], time_limit=5)
 figure = Figure((11, 4), layout="constrained")

@@ -22,11 +22,14 @@ if TYPE_CHECKING:
         Component,
         Game,
         Policy,
+        channels_game,
         firefighting_game,
         random_game,
         two_agent_firefighting,
+        warehouse_game,
     )
     from cgbg.graph import FactorGraph
+    from cgbg.reductions import Reduction, reduce
     from cgbg.solving import (
         Backend,
         Progress,
@@ -56,27 +59,40 @@ __all__ = [
     "OptionError",
     "Policy",
     "Progress",
+    "Reduction",
     "Report",
     "Result",
     "Run",
     "TooLargeError",
     "available_backends",
+    "channels_game",
     "compare",
     "firefighting_game",
     "from_pgmpy",
     "load",
     "plan",
     "random_game",
+    "reduce",
     "save",
     "solve",
     "sweep",
     "to_networkx",
     "to_pgmpy",
     "two_agent_firefighting",
+    "warehouse_game",
 ]
 
 # Layers load on first use, lowest first, which keeps `import cgbg` instant.
-_LAYERS = ("errors", "graph", "solving", "games", "decpomdp", "formats", "experiments")
+_LAYERS = (
+    "errors",
+    "graph",
+    "reductions",
+    "solving",
+    "games",
+    "decpomdp",
+    "formats",
+    "experiments",
+)
 _SUBMODULES = (*_LAYERS, "plot", "testing")
 
 if not TYPE_CHECKING:

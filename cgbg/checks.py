@@ -107,9 +107,14 @@ def frozen(array: NDArray[np.generic]) -> None:
     array.setflags(write=False)
 
 
+def memory_allowance() -> float:
+    """The bytes that any one step may take."""
+    return 0.75 * machine_memory()
+
+
 def require_memory(size: float, what: str, way_out: str) -> None:
     """Refuse work that needs more than three quarters of the machine's memory."""
-    if size > 2**26 and size > 0.75 * machine_memory():
+    if size > 2**26 and size > memory_allowance():
         raise TooLargeError(
             f"{what} needs {format_bytes(size)}, and this machine has "
             f"{format_bytes(machine_memory())}. {way_out}"

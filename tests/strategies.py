@@ -113,3 +113,38 @@ def assert_truthful(graph, result, best):
         assert shortfall <= 1e-9 * float(ceiling - Fraction(sign * result.value)) + 5 * math.ulp(
             best
         )
+
+
+def knotted_graph(seed, variables=7):
+    """Dense in triangles, ties and forbidden tuples, so that the plain bound is loose."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.choice([1, 2, 2, 2, 3, 3, 3, 4], variables)
+    scales, forbidden = SCALES[rng.integers(len(SCALES))], rng.choice([0, 0, 0.05, 0.15])
+    whole, colouring, density = rng.random() < 0.5, rng.random() < 0.5, rng.uniform(0.5, 1)
+    pairs = itertools.combinations(range(variables), 2)
+    scopes = [list(rng.permutation(pair)) for pair in pairs if rng.random() < density]
+    scopes += [list(rng.permutation(variables)[:n]) for n in rng.choice([0, 1, 1, 3, 4], 4)]
+    factors = []
+    for scope in scopes:
+        table = np.array(rng.normal(size=sizes[scope]))
+        if colouring and len(scope) == 2:
+            table = 0.3 * table - 2 * np.eye(*table.shape)
+        table = (table.round() if whole else table) * rng.choice(scales)
+        barred = rng.random(table.shape) < forbidden * (table.size > 2)
+        factors.append((scope, np.where(barred, -np.inf, table)))
+    ids, sign = rng.integers(0, 4, variables), rng.choice([1, -1])
+    groups = [np.flatnonzero(ids == g).tolist() for g in set(ids)] if rng.random() < 0.3 else None
+    signed = [(scope, sign * table) for scope, table in factors]
+    return FactorGraph(
+        dict(enumerate(sizes.tolist())), signed, "max" if sign > 0 else "min", groups
+    )
+
+
+def stop_at_report(count):
+    reports = itertools.count()
+
+    def report(progress):
+        if next(reports) == count and progress.fraction != 1:
+            raise KeyboardInterrupt
+
+    return report

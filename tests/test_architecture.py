@@ -7,6 +7,7 @@ ROOT = Path(__file__).parent.parent
 LAYERS = [
     {"errors", "checks", "display", "machine", "progress"},
     {"graph"},
+    {"reductions"},
     {"solving"},
     {"games"},
     {"decpomdp", "testing"},
@@ -40,7 +41,9 @@ def test_backends_see_only_the_graph_and_the_contract():
     for path in (ROOT / "backends").rglob("*.py"):
         for module in imports(path):
             assert module[0] != "cgbg_backends", path
-            assert module[0] != "cgbg" or module[1:] in (["graph"], ["solving"]), (path, module)
+            assert module[0] != "cgbg" or module[1:] in (["graph"], ["reductions"], ["solving"]), (
+                path
+            )
 
 
 @pytest.mark.parametrize(

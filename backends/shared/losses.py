@@ -63,6 +63,10 @@ class Losses:
             return float(unit)
         return math.ldexp(1.0, math.frexp(max(total / _COST_BUDGET, 5e-324))[1])
 
+    def cap(self, run: Run) -> float:
+        """A loss that the best assignment does not exceed."""
+        return (self.worst if run.best is None else self.of(run.best)) * (1 + 2 * self.rounding)
+
     def refine(self, run: Run, attempt: Callable[[float], bool]) -> bool:
         """Call `attempt(cap)` until the optimum is proved, or a new attempt would be no sharper.
 
@@ -73,11 +77,10 @@ class Losses:
         run.prove(self.ceiling)
         previous = math.inf
         while not run.proved:
-            cap = self.worst if run.best is None else self.of(run.best)
-            if not cap < previous / 2:
+            if not (cap := self.cap(run)) < previous / 2:
                 break
             run.check()
-            if not attempt(cap * (1 + 2 * self.rounding)):
+            if not attempt(cap):
                 return False
             previous = cap
         return True

@@ -1,16 +1,12 @@
 """Size limits that several backends take as options."""
 
-from cgbg.graph import FactorGraph
+from cgbg.graph import FactorGraph, count_entries
 from cgbg.solving import OptionError, TooLargeError
 
 
 def require_memory_limit(limit: float) -> None:
     if not limit > 0:
         raise OptionError(f"memory_limit must be above 0 bytes, not {limit}.")
-
-
-def count_entries(graph: FactorGraph) -> int:
-    return int(graph.sizes.sum()) + sum(batch.tables.size for batch in graph.batches)
 
 
 def require_entries(graph: FactorGraph, backend: str, most: int) -> None:

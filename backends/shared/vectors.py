@@ -108,6 +108,28 @@ def storer(used: int) -> Callable[[NDArray[Any], int, Vector], None]:
     return cast("Callable[[NDArray[Any], int, Vector], None]", _intrinsic(store))
 
 
+def gatherer(lanes: int) -> Callable[[NDArray[Any], NDArray[Any], int], Vector]:
+    """Make `gather(array, indices, at)`: array[indices[at + lane]] in each lane."""
+
+    def gather(typing_context: Any, array: Any, indices: Any, at: Any) -> tuple[Any, Any]:
+        vector = VectorType(array.dtype, lanes)
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            # Lane by lane, which on many processors is quicker than their gather instruction.
+            result = ir.Constant(context.get_value_type(vector), ir.Undefined)
+            first = builder.gep(args[1], [context.cast(builder, args[2], at, types.intp)])
+            for lane in (ir.Constant(ir.IntType(32), lane) for lane in range(lanes)):
+                index = builder.load(builder.gep(first, [lane]))
+                index = context.cast(builder, index, indices.dtype, types.intp)
+                entry = builder.load(builder.gep(args[0], [index]))
+                result = builder.insert_element(result, entry, lane)
+            return result
+
+        return vector(array, indices, at), generate
+
+    return cast("Callable[[NDArray[Any], NDArray[Any], int], Vector]", _intrinsic(gather))
+
+
 def stack_array(scalar: str, length: int) -> Callable[[], NDArray[Any]]:
     """Make `allocate()`: uninitialised room on the stack, which LLVM can hold in registers."""
     element = getattr(types, scalar)
@@ -141,6 +163,12 @@ def _pointer(typing_context: Any, array: Any) -> tuple[Any, Any] | None:
         return context.make_array(array)(context, builder, args[0]).data
 
     return (types.CPointer(array.dtype)(array), generate) if array.layout == "C" else None
+
+
+def _offset(typing_context: Any, array: Any, index: Any) -> tuple[Any, Any]:
+    return array(array, types.intp), lambda context, builder, _, args: builder.gep(
+        args[0], args[1:]
+    )
 
 
 def _plain(typing_context: Any, value: Any) -> tuple[Any, Any]:
@@ -187,6 +215,40 @@ def _largest_lane(typing_context: Any, vector: Any) -> tuple[Any, Any]:
     return vector.scalar(vector), generate
 
 
+def _bit_shifter(instruction: str) -> Callable[[Vector, int], Vector]:
+    def shift(typing_context: Any, vector: Any, count: Any) -> tuple[Any, Any]:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            words = ir.VectorType(ir.IntType(64), vector.lanes)
+            places = _broadcast(builder, words, args[1])
+            shifted = getattr(builder, instruction)(builder.bitcast(args[0], words), places)
+            return builder.bitcast(shifted, args[0].type)
+
+        return vector(vector, types.int64), generate
+
+    return cast("Callable[[Vector, int], Vector]", _intrinsic(shift))
+
+
+def _bits_or(typing_context: Any, left: Any, right: Any) -> tuple[Any, Any]:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = ir.VectorType(ir.IntType(64), left.lanes)
+        return builder.bitcast(
+            builder.or_(*(builder.bitcast(x, words) for x in args)), args[0].type
+        )
+
+    return left(left, right), generate
+
+
+def _bit_counter(method: str) -> Callable[[int], int]:
+    def count(typing_context: Any, word: Any) -> tuple[Any, Any]:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            zero_is_poison = () if method == "ctpop" else (ir.Constant(ir.IntType(1), 0),)
+            return getattr(builder, method)(args[0], *zero_is_poison)
+
+        return types.int64(types.int64), generate
+
+    return cast("Callable[[int], int]", _intrinsic(count))
+
+
 def _selector(comparison: str) -> Callable[[Vector, Vector, Vector, Vector], Vector]:
     def select(typing_context: Any, a: Any, b: Any, then: Any, other: Any) -> tuple[Any, Any]:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -216,6 +278,8 @@ _define_operator(operator.mul, "fmul")
 # pointers compile several times faster.
 pointers: Callable[[Value], Value] = _intrinsic(_pointers)
 pointer: Callable[[Value], Value] = _intrinsic(_pointer)
+# the pointer to array[index]
+offset: Callable[[Value, int], Value] = _intrinsic(_offset)
 # A constant that numba does not see as one. It would compile a callee anew for each literal.
 plain: Callable[[Value], Value] = _intrinsic(_plain)
 # start fetching array[index] into the cache; any index is safe
@@ -228,6 +292,12 @@ largest_lane: Callable[[Vector], float] = _intrinsic(_largest_lane)
 # (a, b, then, other): `then` in the lanes where a compares so to b
 where_equal = _selector("==")
 where_greater = _selector(">")
+# on the bits of float64 lanes
+bits_left, bits_right = _bit_shifter("shl"), _bit_shifter("lshr")
+bits_or: Callable[[Vector, Vector], Vector] = _intrinsic(_bits_or)
+# of a 64-bit integer
+count_ones, trailing_zeros = _bit_counter("ctpop"), _bit_counter("cttz")
+leading_zeros = _bit_counter("ctlz")
 
 
 def aligned_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:

@@ -30,11 +30,13 @@ class Toulbar2(Bundled):
             require_count("backtracks", self.backtracks)
 
     def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
-        from .process import search
+        from .process import Search
 
         require_entries(graph, self.name, self.max_entries)
         losses = Losses(graph)
-        completed = losses.refine(
-            run, lambda cap: search(graph, losses, cap, run, self.vac, self.backtracks)
-        )
-        return None if completed else "iteration_limit"
+
+        def attempt(cap: float) -> bool:
+            with Search(graph, losses, cap, run, self.vac, self.backtracks) as search:
+                return search.wait()
+
+        return None if losses.refine(run, attempt) else "iteration_limit"

@@ -2,18 +2,16 @@
 
 import itertools
 import math
-import os
 import queue
 import re
 import subprocess
-import sys
 import tempfile
 import threading
 from collections import deque
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Literal, Self
 
 import numpy as np
 
@@ -21,9 +19,11 @@ from cgbg.graph import FactorBatch, FactorGraph
 from cgbg.solving import BackendError, Run
 
 from ..shared.losses import Losses
+from ..shared.processes import start_python
 
 _BOUND = re.compile(r"(?:Optimality gap|Initial lower and upper bounds): \[(\d+),")
 _POLL_SECONDS = 0.02
+_MOST_LINES = 200  # between two checks
 _TAILS = 2**16
 
 
@@ -31,31 +31,68 @@ class WorkerError(BackendError):
     """The process ended before its search did."""
 
 
-def search(
-    graph: FactorGraph, losses: Losses, cap: float, run: Run, vac: bool, backtracks: int | None
-) -> bool:
-    """Solve among the losses up to `cap`; return whether the search was completed."""
-    step = losses.integer_step(8 * cap)
-    with tempfile.TemporaryDirectory(prefix="cgbg-") as folder:
-        path = Path(folder, "graph.wcsp")
-        with path.open("w") as file:
-            _write_costs(file, graph, losses, step, math.floor(cap / step) + 1, run)
-        settings = (run.seed % 2**31, int(vac), min(backtracks or 0, 2**62))
-        worker = Path(__file__).with_name("worker.py")
-        command = [sys.executable, "-P", str(worker), path.name, *map(str, settings)]
-        recent: deque[str] = deque([""], maxlen=3)
-        with closing(_lines(command, folder, run)) as lines:
-            for line in lines:
-                if recent[-1].startswith("New solution:"):
-                    run.offer(np.array(line.split(), np.int64)[: len(graph.sizes)])
-                elif bound := _BOUND.match(line):
-                    run.prove(losses.bound(int(bound[1]) * step))
-                elif line.startswith("End:"):
-                    if "infeasible" in line:
-                        run.prove(-math.inf)
-                    return "limit" not in line
-                recent.append(line.strip())
-    raise WorkerError(f"toulbar2 ended unexpectedly ({' '.join(recent)[-300:]}). Try 'cpsat'.")
+class Search:
+    """toulbar2 at work among the losses up to `cap`. Leaving the context ends its process."""
+
+    def __init__(
+        self,
+        graph: FactorGraph,
+        losses: Losses,
+        cap: float,
+        run: Run,
+        vac: bool = False,
+        backtracks: int | None = None,
+    ) -> None:
+        self._losses, self._run, self._variables = losses, run, len(graph.sizes)
+        self._step = losses.integer_step(8 * cap)
+        self._waiting: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._recent: deque[str] = deque([""], maxlen=3)
+        self.outcome: Literal["completed", "limit", "died"] | None = None
+        with ExitStack() as stack:
+            path = Path(
+                stack.enter_context(tempfile.TemporaryDirectory(prefix="cgbg-")), "graph.wcsp"
+            )
+            with path.open("w") as file:
+                _write_costs(file, graph, losses, self._step, math.floor(cap / self._step) + 1, run)
+            settings = (run.seed % 2**31, int(vac), min(backtracks or 0, 2**62))
+            stack.enter_context(_worker(path, settings, self._waiting))
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def poll(self, seconds: float) -> None:
+        """Pass on what toulbar2 has printed, waiting up to `seconds` for it to print something."""
+        with suppress(queue.Empty):
+            for wait in itertools.chain([seconds], itertools.repeat(0.0, _MOST_LINES)):
+                self._read(self._waiting.get(timeout=wait))
+
+    def _read(self, line: str | None) -> None:
+        if line is None:
+            self.outcome = self.outcome or "died"
+            return
+        if self._recent[-1].startswith("New solution:"):
+            self._run.offer(np.array(line.split(), np.int64)[: self._variables])
+        elif bound := _BOUND.match(line):
+            self._run.prove(self._losses.bound(int(bound[1]) * self._step))
+        elif line.startswith("End:"):
+            if "infeasible" in line:
+                self._run.prove(-math.inf)
+            self.outcome = "limit" if "limit" in line else "completed"
+        self._recent.append(line.strip())
+
+    def wait(self) -> bool:
+        """Follow the search to its end; return whether it was completed."""
+        while self.outcome is None:
+            self._run.check()
+            self.poll(_POLL_SECONDS)
+        if self.outcome == "died":
+            said = " ".join(self._recent)[-300:]
+            raise WorkerError(f"toulbar2 ended unexpectedly ({said}). Try 'cpsat'.")
+        return self.outcome == "completed"
 
 
 def _write_costs(
@@ -87,38 +124,25 @@ def _write_costs(
                 file.write("".join([f"{lead} {t} {c}\n" for t, c in pairs if c != default]))
 
 
-def _lines(command: list[str], folder: str, run: Run) -> Generator[str, None, None]:
-    """Yield the process's output, checking the clock meanwhile. Closing this ends the process."""
-    waiting: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+@contextmanager
+def _worker(
+    path: Path, settings: Sequence[int], lines: queue.SimpleQueue[str | None]
+) -> Iterator[None]:
+    """Run the worker during the block. Its `lines` are followed by None."""
 
     def read(stream: IO[str]) -> None:
         for line in stream:
             if line.endswith("\n"):
-                waiting.put(line)
-        waiting.put(None)
+                lines.put(line)
+        lines.put(None)
 
-    # In a session of its own, Ctrl-C at the terminal reaches only this process.
-    with subprocess.Popen(
-        command,
-        cwd=folder,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        start_new_session=True,
-    ) as process:
+    script = Path(__file__).with_name("worker.py")
+    arguments = (str(script), path.name, *map(str, settings))
+    with start_python(*arguments, cwd=path.parent, stdout=subprocess.PIPE) as process:
         reader = threading.Thread(target=read, args=(process.stdout,), name="cgbg-toulbar2")
         reader.start()
         try:
-            while True:
-                run.check()
-                try:
-                    if (line := waiting.get(timeout=_POLL_SECONDS)) is None:
-                        return
-                except queue.Empty:
-                    continue
-                yield line
+            yield
         finally:
             process.kill()
             reader.join()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,11 +12,13 @@ from cgbg.solving import Backend as Backend
 from cgbg.solving import OptionError, Run, StopReason, require_count
 
 from ..shared.bundled import Bundled
+from ..shared.effort import Effort
 from ..shared.loading import load_kernels
 from .clusters import Clustering, affordable_clusters, choose_clusters
 
 if TYPE_CHECKING:
-    from .search import Search
+    from ..regions.tightening import Tightening
+    from .bounding import PlainBound
 
 QUICK_SWEEP = 2**27  # entries: some tens of milliseconds
 
@@ -25,12 +28,13 @@ class Trws(Bundled):
     """Convergent message passing over whole groups: a near-optimal answer and a proved bound."""
 
     name = "trws"
-    _kernels = ("trws.search",)
+    _kernels = ("trws.search", "regions.tightening")
 
     iterations: int | None = None  # None: until progress stalls
     gap: float = 0.0
     merge_budget: int | None = None  # entries of a merged table; None: by the graph's size
     improve: bool = True
+    tighten: bool = False  # add regions once the plain bound stalls
 
     def __post_init__(self) -> None:
         require_gap(self.gap)
@@ -48,10 +52,16 @@ class Trws(Bundled):
             clustering = affordable_clusters(graph, QUICK_SWEEP)
         else:
             clustering = choose_clusters(graph, min(self.merge_budget, 2**32))
-        search = start_search(graph, run, clustering, self.improve)
-        search.most_iterations = self.iterations or math.inf
-        search.continue_until(lambda: search.stalled or search.iterations == self.iterations)
-        return None if search.stalled else "iteration_limit"
+        plain = start_plain_bound(graph, run, clustering, self.improve)
+        if not plain.run_until_stalled(self.iterations or math.inf):
+            return "iteration_limit"
+        if self.tighten:
+            with ExitStack() as stack:
+                tightening = start_tightening(graph, run, plain, effort := Effort(run), stack)
+                while tightening and not tightening.stalled and effort.seconds:
+                    tightening.advance()
+            run.check()
+        return None
 
 
 def require_gap(gap: float) -> None:
@@ -59,11 +69,19 @@ def require_gap(gap: float) -> None:
         raise OptionError(f"gap must be 0 or more, such as 0.01 for 1%, not {gap}.")
 
 
-def start_search(
+def start_plain_bound(
     graph: FactorGraph, run: Run, clustering: Clustering, improve: bool = True
-) -> Search:
+) -> PlainBound:
     load_kernels(run, "trws.search")
-    from . import search
+    from .bounding import PlainBound
 
     run.check()
-    return search.Search(graph, run, clustering, improve)
+    return PlainBound(graph, run, clustering, improve)
+
+
+def start_tightening(
+    graph: FactorGraph, run: Run, plain: PlainBound, effort: Effort, stack: ExitStack
+) -> Tightening | None:
+    with run.loading():
+        from ..regions.driver import tightening_of
+    return tightening_of(graph, run, plain, effort, stack)

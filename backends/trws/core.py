@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cgbg.graph import FlatFactors, Floats, Ints, offsets_of
+from cgbg.graph import FlatFactors, Floats, Ints, offsets_of, ragged_range
 
 from ..shared.jit import kernel
 from ..shared.vectors import pointers
@@ -16,12 +16,6 @@ from .clusters import Clustering
 from .messages import Workspace, descend, new_workspace
 from .model import Model, build_model
 from .sweeps import Dual
-
-
-def ragged_range(starts: Ints, lengths: Ints) -> Ints:
-    """range(start, start + length) for each pair, joined."""
-    offsets = offsets_of(lengths)
-    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cgbg.graph import Floats, Ints
 
-from ..shared.jit import inner, kernel
+from ..shared.connectivity import find
+from ..shared.jit import kernel
 from ..shared.vectors import pointer, pointers
 from .messages import FREE, Workspace, descend, maximise, padded_size
 from .model import Model
@@ -30,14 +30,6 @@ def new_forest(model: Model) -> Forest:
     return Forest(*(np.zeros(length, np.int64) for length in (blocks, blocks, clusters, clusters)))
 
 
-@inner
-def _find(leader: Ints, block: int) -> int:
-    while leader[block] != block:
-        leader[block] = leader[leader[block]]
-        block = leader[block]
-    return block
-
-
 @kernel
 def grow(model: Model, workspace: Workspace, forest: Forest, candidates: Ints) -> int:
     """Free each of `candidates` in turn unless it would close a cycle; return how many were."""
@@ -48,12 +40,12 @@ def grow(model: Model, workspace: Workspace, forest: Forest, candidates: Ints) -
         slots = range(g.incident_start[cluster], g.incident_start[cluster + 1])
         cycle, tree = False, 0
         for slot in slots:
-            tree = _find(f.leader, g.edge_block[g.incident[slot]])
+            tree = find(f.leader, g.edge_block[g.incident[slot]])
             cycle, f.mark[tree] = cycle or f.mark[tree] == cluster, cluster
         if not cycle:
             w.fixed[cluster], f.parent_edge[cluster] = FREE, _UNSEEN
             for slot in slots:
-                f.leader[_find(f.leader, g.edge_block[g.incident[slot]])] = tree
+                f.leader[find(f.leader, g.edge_block[g.incident[slot]])] = tree
     head = count = 0
     for root in candidates:
         if w.fixed[root] == FREE and f.parent_edge[root] == _UNSEEN:
@@ -108,40 +100,3 @@ def block_entries(model: Model, workspace: Workspace, choice: Ints, entries: Flo
         for index in range(count):
             total += g.tables[g.table_start[g.edge_start[block + 1] - 1] + w.offsets[index]]
         entries[block] = total
-
-
-def pieces(
-    model: Model, member: NDArray[np.bool_], joining: NDArray[np.bool_] | None = None
-) -> tuple[Ints, Ints]:
-    """Name each cluster's connected piece among the `member` ones, and each block's, or -1.
-
-    If `joining` is given, only those blocks connect.
-    """
-    piece, block_piece = np.arange(len(member)), np.zeros(len(model.edge_start) - 1, np.int64)
-    joining = np.ones(len(block_piece), bool) if joining is None else joining
-    _label_pieces(model, member, joining, piece, block_piece)
-    return piece, block_piece
-
-
-@kernel
-def _label_pieces(
-    model: Model,
-    member: NDArray[np.bool_],
-    joining: NDArray[np.bool_],
-    piece: Ints,
-    block_piece: Ints,
-) -> None:
-    g, leader = pointers(model), pointer(piece)
-    for block in range(len(block_piece)):
-        block_piece[block] = -1
-        for edge in range(g.edge_start[block], g.edge_start[block + 1]):
-            if joining[block] and member[g.edge_cluster[edge]]:
-                found = _find(leader, g.edge_cluster[edge])
-                if block_piece[block] < 0:
-                    block_piece[block] = found
-                leader[found] = block_piece[block]
-    for cluster in range(len(piece)):
-        leader[cluster] = _find(leader, cluster)
-    for block in range(len(block_piece)):
-        if block_piece[block] >= 0:
-            block_piece[block] = leader[block_piece[block]]

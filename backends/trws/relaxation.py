@@ -43,11 +43,11 @@ class Relaxation:
         return Relaxation(self.model, Dual(*(array.copy() for array in self.dual)))
 
     def sweep(
-        self, backward: bool, keep: float = 0.0, boldness: float = 0.0, margin: float = math.inf
+        self, backward: bool, keep: float = 0.0, overcounting: float = 0.0, margin: float = math.inf
     ) -> Steps:
         self.workspace.fixed.fill(FREE)
         for span in self._backward if backward else self._forward:
-            sweeps.sweep(self.model, self.dual, self.workspace, span, keep, boldness, margin)
+            sweeps.sweep(self.model, self.dual, self.workspace, span, keep, overcounting, margin)
             yield
 
     def iterate(self, known_loss: float) -> Steps:

@@ -13,6 +13,7 @@ from cgbg.solving import Run, require_memory, usable_cores
 
 from ..shared.losses import Losses
 from ..shared.threads import Steps, Tasks, side_by_side
+from .annealing import sweep_nanoseconds
 from .clusters import Clustering, choose_clusters
 from .core import Core
 from .improvement import Improver
@@ -21,8 +22,10 @@ from .relaxation import Relaxation
 
 _WORK_A_THREAD = 3e6  # less than this a sweep, and a thread costs more than it gains
 _WORK_A_ROUND = 1e7  # a light model makes several iterations a round
+_ANNEALING_SWEEPS = (4, 7)  # powers of two
+_ANNEALED = (0.1, 0.2, 0.4, 1.0)  # shares of the clusters
 _WINDOW = 8  # rounds over which progress is judged
-_BOLD_ROUNDS = 30  # before Max-Plus starts again from the converged messages
+_MAX_PLUS_ROUNDS = 30  # before Max-Plus starts again from the converged messages
 
 
 class Search:
@@ -51,8 +54,8 @@ class Search:
         self.relaxation = relaxation
         self.improvers = [Improver(relaxation.model, rng) for rng in self._rngs]
         self._work = sweep_work(relaxation.model)
-        self._bold: Relaxation | None = None
-        self._boldness = 1.0
+        self._max_plus: Relaxation | None = None
+        self._overcounting = 1.0
         self._decoded: Ints | None = None
         self._found: list[Ints | None] = [None, None]
 
@@ -84,10 +87,7 @@ class Search:
     def continue_until(self, done: Callable[[], bool]) -> None:
         """Make rounds until `done()`, starting from the run's best answer."""
         if self.run.best is not None:
-            choice = self.clustering.states_of(self.run.best)
-            for core in self._cores:
-                choice = core.inner_choice(choice)
-            self.consider(choice)
+            self.consider(self.clustering.states_of(self.run.best), epoch=0)
         with side_by_side(min(2, usable_cores()), self.run.check) as run_all:
             if self.run.best is None:  # a greedy answer, in case the first round is too long
                 run_all([self.relaxation.decode()])
@@ -100,9 +100,29 @@ class Search:
                 self.run.check()
                 self._compact()
 
+    def anneal(self, work: float) -> None:
+        """For about `work` nanoseconds, anneal the best answer on each core and fuse the outcomes.
+
+        Many short runs do better than a long one, since fusing keeps the best piece of each.
+        """
+        self.continue_until(lambda: True)
+        with side_by_side(min(2, usable_cores()), self.run.check) as run_all:
+            while work > 0 and 0 < (gap := self.loss - self.relaxation.least) < math.inf:
+                sweeps = int(2 ** self._rngs[0].uniform(*_ANNEALING_SWEEPS))
+                scale, share = gap / len(self.choice), float(self._rngs[0].choice(_ANNEALED))
+                run_all(
+                    [
+                        improver.anneal(self.choice, scale, sweeps, share)
+                        for improver in self.improvers
+                    ]
+                )
+                for improver in self.improvers:
+                    self.consider(improver.choice)
+                work -= (share * sweeps + 20) * sweep_nanoseconds(self.model) + self._work / 3 + 1e6
+
     def _tasks(self, iterations_left: float) -> Tasks:
         if self.converged:
-            return [self._pass_boldly(), self._shake()]
+            return [self._run_max_plus(), self._perturb()]
         # The first rounds are short, so that a large graph has a bound early.
         count = min(2 + _WORK_A_ROUND // self._work, 8, len(self._history) + 1, iterations_left)
         # The first task runs on the caller's thread, so it alone may report to the run.
@@ -123,20 +143,20 @@ class Search:
         yield from self.improvers[slot].polish(choice, times)
         self._found[slot] = self.improvers[slot].choice
 
-    def _pass_boldly(self) -> Steps:
+    def _run_max_plus(self) -> Steps:
         """Max-Plus over whole clusters: it proves nothing, and finds better answers."""
-        if self._bold is None or len(self._history) % _BOLD_ROUNDS == 0:
-            self._boldness = 1.0 if self._bold is None else self._rngs[0].uniform(0.7, 1.0)
-            self._bold = self.relaxation.copy()
+        if self._max_plus is None or len(self._history) % _MAX_PLUS_ROUNDS == 0:
+            self._overcounting = 1.0 if self._max_plus is None else self._rngs[0].uniform(0.7, 1.0)
+            self._max_plus = self.relaxation.copy()
         for backward in (False, True) * 2:
-            yield from self._bold.sweep(backward, boldness=self._boldness)
-        yield from self._bold.decode()
-        yield from self._polish(0, self._bold.choice, 3)
+            yield from self._max_plus.sweep(backward, overcounting=self._overcounting)
+        yield from self._max_plus.decode()
+        yield from self._polish(0, self._max_plus.choice, 3)
 
-    def _shake(self) -> Steps:
+    def _perturb(self) -> Steps:
         improver, choice = self.improvers[1], self.choice
         for _ in range(2):
-            yield from improver.shake(choice, 3)
+            yield from improver.perturb(choice, 3)
             choice = improver.fuse(choice, improver.choice)
         self._found[1] = choice
 
@@ -153,8 +173,18 @@ class Search:
             if gain <= 0.02 * scale or self.iterations > 5000:
                 self._converged_at = len(self._history)
 
-    def consider(self, choice: Ints) -> None:
-        """Take whatever is better in `choice`, and offer the outcome if it is an improvement."""
+    @property
+    def epoch(self) -> int:
+        """States are numbered anew at each compaction."""
+        return len(self._cores)
+
+    def consider(self, choice: Ints, epoch: int | None = None) -> None:
+        """Take whatever is better in `choice`, and offer the outcome if it is an improvement.
+
+        Its states are numbered as in `epoch`, by default the current one.
+        """
+        for core in self._cores[self.epoch if epoch is None else epoch :]:
+            choice = core.inner_choice(choice)
         improver = self.improvers[0]
         if self._improve:
             choice = improver.fuse(self.choice, choice)
@@ -194,5 +224,6 @@ def exercise(graph: FactorGraph) -> None:
     for steps in (relaxation.iterate(math.inf), relaxation.decode()):
         list(steps)
     list(improver.polish(relaxation.choice, 1))
+    list(improver.anneal(improver.choice, 1.0, 2, 1.0))
     improver.fuse(relaxation.choice, improver.choice)
     Core.of(model, model.unary > -np.inf).compact(relaxation.dual)

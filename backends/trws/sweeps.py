@@ -92,14 +92,14 @@ def sweep(
     workspace: Workspace,
     span: tuple[int, int, int],
     keep: float,
-    boldness: float,
+    overcounting: float,
     margin: float,
 ) -> None:
     """Visit the clusters at `range(*span)` in the order. Every cluster must be FREE.
 
     A cluster collects from the blocks behind it and shares its belief among those ahead, holding
-    back `keep` shares. `boldness` raises each share toward the whole belief, which is Max-Plus and
-    no longer lowers the bound. States more than `margin` below a cluster's best are ruled out.
+    back `keep` shares. `overcounting` raises each share toward the whole belief, which is Max-Plus
+    and no longer lowers the bound. States more than `margin` below a cluster's best are ruled out.
     """
     g, d, w = pointers(model), pointers(dual), pointers(workspace)
     for position in range(span[0], span[1], span[2]):
@@ -124,7 +124,7 @@ def sweep(
             store(w.scores, state, where_greater(floor, score, splat(0.0), score - splat(best)))
         behind = len(slots) - ahead
         share = 1 / ((ahead if ahead > behind else behind) + keep)
-        share += boldness * (1 - share)
+        share += overcounting * (1 - share)
         for slot in slots:
             edge = g.incident[slot]
             if _neighbours(g, edge, span[2])[1]:
@@ -137,10 +137,10 @@ def sweep(
 
 @kernel
 def extrapolate(messages: Floats, previous: Floats, momentum: float) -> None:
-    """Move the messages on by a fraction of their last change."""
+    """Move the finite messages on by a fraction of their last change."""
     for index in range(len(messages)):
         now = messages[index]
-        messages[index] = now + momentum * (now - previous[index])
+        messages[index] = now + momentum * (now - previous[index]) if now < np.inf else now
         previous[index] = now
 
 

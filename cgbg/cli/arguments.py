@@ -27,6 +27,9 @@ TimeLimit = Annotated[
     float | None, typer.Option(metavar="S", help="Seconds; the best answer so far is kept.")
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of every random choice.")]
+Presolve = Annotated[
+    bool, typer.Option("--presolve", help="Reduce the graph first, and solve its parts apart.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Evidence = Annotated[
     list[str] | None,

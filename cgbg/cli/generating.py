@@ -1,5 +1,7 @@
 """The command generate."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,14 +12,15 @@ from cgbg.cli.output import say, working
 from cgbg.display import printable
 from cgbg.formats import save
 from cgbg.formats.dispatch import checked_destination
-from cgbg.games import Game, firefighting_game, random_game
+from cgbg.games import Game, channels_game, firefighting_game, random_game, warehouse_game
 
 app = typer.Typer(
-    help="Write one of the paper's games to a file.", no_args_is_help=True, rich_markup_mode=None
+    help="Write a generated problem to a file.", no_args_is_help=True, rich_markup_mode=None
 )
 
 Agents = Annotated[int, typer.Option(metavar="N", help="Agents in the team.")]
 Actions = Annotated[int, typer.Option(metavar="A", help="Actions of each agent.")]
+Degree = Annotated[float, typer.Option(metavar="D", help="Neighbours of an average agent.")]
 Output = Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")]
 
 
@@ -31,10 +34,7 @@ def random(
     seed: Seed = 0,
 ) -> None:
     """A connected game with random payoffs and probabilities."""
-    checked_destination(Game, output)
-    with working("Generating"):
-        game = random_game(agents, types, actions, scope, seed)
-    _write(game, output)
+    _write(partial(random_game, agents, types, actions, scope, seed), output)
 
 
 @app.command()
@@ -49,15 +49,37 @@ def firefighting(
     seed: Seed = 0,
 ) -> None:
     """Generalized fire fighting in the plane."""
+    _write(
+        partial(
+            firefighting_game,
+            agents,
+            actions,
+            observed,
+            scope,
+            seed,
+            density=density,
+            levels=levels,
+        ),
+        output,
+    )
+
+
+@app.command()
+def warehouse(agents: Agents, output: Output, degree: Degree = 4.7, seed: Seed = 0) -> None:
+    """Robots that pick, pack and share chargers."""
+    _write(partial(warehouse_game, agents, seed, degree=degree), output)
+
+
+@app.command()
+def channels(agents: Agents, output: Output, degree: Degree = 7.0, seed: Seed = 0) -> None:
+    """Access points that choose radio channels."""
+    _write(partial(channels_game, agents, seed, degree=degree), output)
+
+
+def _write(generate: Callable[[], Game], output: Path) -> None:
     checked_destination(Game, output)
     with working("Generating"):
-        game = firefighting_game(
-            agents, actions, observed, scope, seed, density=density, levels=levels
-        )
-    _write(game, output)
-
-
-def _write(game: Game, output: Path) -> None:
+        model = generate()
     with working(f"Writing {output}"):
-        save(game, output)
-    say(f"Wrote {game!r} to {printable(output)}")
+        save(model, output)
+    say(f"Wrote {model!r} to {printable(output)}")

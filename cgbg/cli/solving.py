@@ -25,6 +25,7 @@ def solve(
     formulation: arguments.Formulation = None,
     time_limit: arguments.TimeLimit = None,
     seed: arguments.Seed = 0,
+    presolve: arguments.Presolve = False,
     option: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the backend.")
     ] = None,
@@ -41,6 +42,7 @@ def solve(
     """Find the best policy of a game, or assignment of a graph."""
     options = arguments.key_values(option, "--option")
     registry.resolve(backend, options)  # a misspelling should not wait for a large file
+    options |= {"presolve": True} if presolve else {}
     arguments.require_output(Result, output, file)
     model = arguments.read(file, encoding, limit, evidence, dialect)
     graph = arguments.graph_of(model, formulation)
@@ -70,6 +72,7 @@ def compare(
     formulation: arguments.Formulation = None,
     time_limit: arguments.TimeLimit = None,
     seed: arguments.Seed = 0,
+    presolve: arguments.Presolve = False,
     option: Annotated[
         list[str] | None,
         typer.Option(metavar="BACKEND.KEY=VALUE", help="An option of one backend."),
@@ -105,6 +108,7 @@ def compare(
         initial=start,
         progress=True,
         options=options,
+        presolve=presolve,
     )
     if as_json:
         rows = [

@@ -17,7 +17,7 @@ from cgbg.checks import is_integer, require_count, require_distinct
 from cgbg.errors import FormatError, OptionError, TooLargeError, brief, suggest
 from cgbg.formats import Limits, load
 from cgbg.formats.plumbing.files import Source, blaming
-from cgbg.games import Game, firefighting_game, random_game
+from cgbg.games import Game, channels_game, firefighting_game, random_game, warehouse_game
 from cgbg.games.compilation import require_formulation
 from cgbg.graph import FactorGraph
 from cgbg.solving import Backend, registry
@@ -28,6 +28,8 @@ VERSION = 1
 GENERATORS: dict[str, Callable[..., Any]] = {
     "random": random_game,
     "firefighting": firefighting_game,
+    "warehouse": warehouse_game,
+    "channels": channels_game,
 }
 _KEYS = (
     "version",

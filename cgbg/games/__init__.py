@@ -1,4 +1,4 @@
-"""Collaborative graphical Bayesian games, their compilations, and the paper's generators."""
+"""Collaborative graphical Bayesian games, their compilations, and generators."""
 
 from cgbg.games.compilation import Formulation
 from cgbg.games.firefighting import FireMap, fire_map, firefighting_game, two_agent_firefighting
@@ -6,6 +6,7 @@ from cgbg.games.game import Game
 from cgbg.games.parts import Agent, Component
 from cgbg.games.policy import Policy
 from cgbg.games.random_games import random_game
+from cgbg.games.spatial import channels_game, warehouse_game
 
 __all__ = [
     "Agent",
@@ -14,8 +15,10 @@ __all__ = [
     "Formulation",
     "Game",
     "Policy",
+    "channels_game",
     "fire_map",
     "firefighting_game",
     "random_game",
     "two_agent_firefighting",
+    "warehouse_game",
 ]

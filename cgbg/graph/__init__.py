@@ -2,9 +2,9 @@
 
 from cgbg.checks import Floats, Ints
 from cgbg.graph.batch import FactorBatch, equal_rows
-from cgbg.graph.factor_graph import Assignment, FactorGraph, Sense
-from cgbg.graph.flat import FlatFactors, flatten, offsets_of
-from cgbg.graph.scale import ceiling_of, unit_of
+from cgbg.graph.factor_graph import Assignment, FactorGraph, Sense, require_graph
+from cgbg.graph.flat import FlatFactors, flatten, offsets_of, ragged_range
+from cgbg.graph.scale import add_upward, ceiling_of, count_entries, unit_of
 from cgbg.graph.structure import component_ids, subgraph
 
 __all__ = [
@@ -15,11 +15,15 @@ __all__ = [
     "Floats",
     "Ints",
     "Sense",
+    "add_upward",
     "ceiling_of",
     "component_ids",
+    "count_entries",
     "equal_rows",
     "flatten",
     "offsets_of",
+    "ragged_range",
+    "require_graph",
     "subgraph",
     "unit_of",
 ]

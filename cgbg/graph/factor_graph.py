@@ -271,3 +271,10 @@ class FactorGraph(Tabular):
         if self.cutoff is not None:
             rows.append(("cutoff", format_number(self.cutoff)))
         return Table(("factor graph", ""), [("sense", self.sense), *rows])
+
+
+def require_graph(graph: object) -> None:
+    if not isinstance(graph, FactorGraph):
+        way_out = " Call its compile() first." if hasattr(graph, "compile") else ""
+        way_out += " Plan it with cgbg.plan." if hasattr(graph, "discount") else ""
+        raise ModelError(f"Expected a FactorGraph, not a {type(graph).__name__}.{way_out}")

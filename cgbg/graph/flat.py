@@ -27,6 +27,12 @@ def offsets_of(lengths: ArrayLike) -> Ints:
     return offsets
 
 
+def ragged_range(starts: Ints, lengths: Ints) -> Ints:
+    """range(start, start + length) for each pair, joined."""
+    offsets = offsets_of(lengths)
+    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+
+
 def flatten(graph: FactorGraph) -> FlatFactors:
     """Return read-only flat arrays; the tables of a graph with one batch are not copied."""
     batches = graph.batches

@@ -1,4 +1,4 @@
-"""Two measures of a maximising graph's numbers, on which proofs rest."""
+"""Measures of a maximising graph's numbers, on which proofs rest."""
 
 import math
 from collections.abc import Callable
@@ -49,3 +49,15 @@ def unit_of(graph: FactorGraph) -> int:
             if unit != 1:
                 unit = math.gcd(unit, int(np.gcd.reduce(chunk.astype(np.int64))))
     return unit or 1
+
+
+def count_entries(graph: FactorGraph) -> int:
+    """The values and the table entries together."""
+    return int(graph.sizes.sum()) + sum(batch.tables.size for batch in graph.batches)
+
+
+def add_upward(*terms: float) -> float:
+    """A sum that is not below the true one."""
+    total = math.fsum(terms)
+    exact = not math.isfinite(total) or math.fsum((*terms, -total)) <= 0
+    return total if exact else math.nextafter(total, math.inf)

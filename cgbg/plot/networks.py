@@ -9,10 +9,9 @@ from matplotlib.patches import Circle, Patch
 
 from cgbg.errors import ModelError
 from cgbg.games import Game
-from cgbg.graph import FactorGraph, Floats, Ints
+from cgbg.graph import FactorGraph, Floats, Ints, require_graph
 from cgbg.plot.layout import adjacency, neighbourhood, place
 from cgbg.plot.style import ACCENT, FAINT, INK, WARM, axes_or_new, dots, label, legend
-from cgbg.solving.solver import require_graph
 
 _MOST_AGENTS, _LABELLED_AGENTS = 800, 40
 _MOST_VARIABLES, _MOST_UNGROUPED, _LABELLED_VARIABLES, _MOST_FACTORS = 64, 200, 12, 600

@@ -1,10 +1,11 @@
 """Solve a factor graph with any backend, and everything that a backend needs to plug in."""
 
-from cgbg.checks import format_bytes, format_count, require_count, require_memory
+from cgbg.checks import format_bytes, format_count, memory_allowance, require_count, require_memory
 from cgbg.errors import BackendError, OptionError, TooLargeError, suggest
 from cgbg.solving.backend import Backend
 from cgbg.solving.comparison import Report, compare
-from cgbg.solving.cores import usable_cores
+from cgbg.solving.cores import usable_cores, using_cores
+from cgbg.solving.presolving import reduced_run
 from cgbg.solving.registry import available_backends
 from cgbg.solving.result import Progress, Result, Status, StopReason, TracePoint
 from cgbg.solving.run import Run
@@ -28,9 +29,12 @@ __all__ = [
     "compare",
     "format_bytes",
     "format_count",
+    "memory_allowance",
+    "reduced_run",
     "require_count",
     "require_memory",
     "solve",
     "suggest",
     "usable_cores",
+    "using_cores",
 ]

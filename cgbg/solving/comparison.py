@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 from cgbg.display import Table, Tabular
 from cgbg.errors import BackendError, CgbgError, ContradictionError, OptionError, brief, suggest
-from cgbg.graph import Assignment, FactorGraph
+from cgbg.graph import Assignment, FactorGraph, require_graph
 from cgbg.solving import registry
 from cgbg.solving.backend import Backend
 from cgbg.solving.clock import checked_time_limit
 from cgbg.solving.monitor import ProgressCallback, reporting
 from cgbg.solving.result import Result
-from cgbg.solving.solver import checked_seed, initial_indices, require_graph, solve
+from cgbg.solving.solver import checked_seed, initial_indices, prepared, solve
 from cgbg.solving.tolerance import Tolerance
 
 if TYPE_CHECKING:
@@ -87,11 +87,13 @@ def compare(
     initial: Result | Assignment | None = None,
     progress: bool | ProgressCallback | None = False,
     options: Mapping[str, Mapping[str, object]] | None = None,
+    presolve: bool = False,
 ) -> Report:
     """Solve `graph` with each backend in turn, each with the whole time limit.
 
     `options` maps a backend's name to its options. A backend listed twice appears as `name`
-    and `name#2`. Ctrl-C keeps what is known and skips the remaining backends.
+    and `name#2`. `presolve` is as for `solve`, and may be among one backend's options instead.
+    Ctrl-C keeps what is known and skips the remaining backends.
     """
     require_graph(graph)
     checked_time_limit(time_limit)
@@ -114,7 +116,7 @@ def compare(
                     seed=seed,
                     initial=start,
                     progress=report,
-                    **own,
+                    **({"presolve": True} if presolve else {}) | dict(own),
                 )
                 interrupted = results[label].stop_reason == "interrupted"
             except CgbgError as error:
@@ -140,7 +142,8 @@ def _line_up(
             label = f"{name}#{number}"
         line_up[label] = (backend, options.get(label, {}))
         try:
-            registry.resolve(*line_up[label])
+            own = dict(line_up[label][1])
+            prepared(backend, own.pop("presolve", None), own)
         except BackendError:
             continue  # not installed: that becomes its row
     if not line_up:

@@ -13,7 +13,7 @@ from cgbg.checks import is_integer, is_number
 from cgbg.errors import OptionError, brief, suggest
 from cgbg.solving.backend import Backend
 
-_COMMON = ("time_limit", "seed", "initial", "progress")
+_COMMON = ("time_limit", "seed", "initial", "progress", "presolve")
 _WORDS: dict[object, str] = {
     int: "a whole number",
     float: "a number",

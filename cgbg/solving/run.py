@@ -47,6 +47,7 @@ class Run:
         self._cut_short: StopReason | None = None
         self._fraction: float | None = None
         self._methods: list[str] = []
+        self._polls: list[Callable[[], object]] = []
         self._enough: float | None = None
         self._whole: Run | None = None  # the run that this is a part of
 
@@ -64,6 +65,8 @@ class Run:
 
     def should_stop(self) -> bool:
         """Whether the time is up, the user pressed Ctrl-C, or the gap is small enough."""
+        for poll in self._polls:
+            poll()
         self._observe(self)
         if self._clock.interrupted:
             self._cut_short = "interrupted"
@@ -155,11 +158,20 @@ class Run:
 
         deadline = min(self._deadline, self._clock.seconds + seconds)
         part = Run(graph, self.seed, self._clock, deadline, relay)
-        part._whole, part._methods = self, self._methods
+        part._whole, part._methods, part._polls = self, self._methods, self._polls
         try:
             yield part
         except Stopped:
             self.should_stop()
+
+    @contextmanager
+    def polling(self, poll: Callable[[], object]) -> Iterator[None]:
+        """During the block, call `poll` at each check of this run or of a part of it."""
+        self._polls.append(poll)
+        try:
+            yield
+        finally:
+            self._polls.remove(poll)
 
     def _reconcile(self) -> None:
         if self.value > self.bound:

@@ -6,14 +6,19 @@ import os
 import time
 from contextlib import suppress
 from functools import partial
+from typing import Any
+
+import numpy as np
 
 from cgbg.checks import require_count
-from cgbg.errors import BackendError, ModelError, TooLargeError, brief
-from cgbg.graph import Assignment, FactorGraph, Ints
+from cgbg.errors import BackendError, ModelError, OptionError, TooLargeError, brief
+from cgbg.graph import Assignment, FactorGraph, Ints, require_graph
 from cgbg.solving import registry
 from cgbg.solving.backend import Backend
 from cgbg.solving.clock import Clock, checked_time_limit
 from cgbg.solving.monitor import Monitor, ProgressCallback, reporting
+from cgbg.solving.options import options_of
+from cgbg.solving.presolving import Presolved
 from cgbg.solving.result import Result, StopReason
 from cgbg.solving.run import Run, Stopped
 from cgbg.solving.watching import is_large, watch
@@ -27,6 +32,7 @@ def solve(
     seed: int | None = 0,
     initial: Result | Assignment | None = None,
     progress: bool | ProgressCallback | None = False,
+    presolve: Any = None,
     **options: object,
 ) -> Result:
     """Find the best assignment of `graph`, and say what is proved about it.
@@ -34,7 +40,8 @@ def solve(
     The time limit, in seconds, covers translation too; at the limit or at Ctrl-C the best answer
     so far is returned. Without a limit, the same seed gives the same answer; `seed=None` draws
     one. The answer is never worse than `initial`. `progress` is True for a bar on a terminal, or
-    a function that receives `Progress`. Other keywords are the backend's own options.
+    a function that receives `Progress`. `presolve=True` gives the backend the components of
+    `cgbg.reduce(graph)` in place of the graph. Other keywords are the backend's own options.
 
     >>> graph = FactorGraph({"x": ["low", "high"]}, [(["x"], [1.0, 2.5])])
     >>> result = solve(graph)
@@ -42,7 +49,7 @@ def solve(
     ('optimal', 2.5, {'x': 'high'})
     """
     require_graph(graph)
-    solver, name = registry.resolve(backend, options), registry.name_of(backend)
+    solver, name = prepared(backend, presolve, options), registry.name_of(backend)
     limit = checked_time_limit(time_limit)
     seed = checked_seed(seed)
     start = initial_indices(graph, initial)
@@ -85,6 +92,16 @@ def solve(
     )
 
 
+def prepared(backend: str | Backend, presolve: object, options: dict[str, object]) -> Backend:
+    """The backend with its options set, behind the reductions if `presolve` asks for them."""
+    if presolve is not None and "presolve" in options_of(registry.resolve(backend)):
+        return registry.resolve(backend, options | {"presolve": presolve})  # it keeps its own
+    if presolve is not None and not isinstance(presolve, bool | np.bool_):
+        raise OptionError(f"presolve must be True or False, not {brief(presolve)}.")
+    solver = registry.resolve(backend, options)
+    return Presolved(solver) if presolve else solver
+
+
 def _solve_watched(
     solver: Backend, graph: FactorGraph, run: Run, monitor: Monitor
 ) -> tuple[StopReason | None, Run]:
@@ -111,13 +128,6 @@ def _solve_watched(
         except KeyboardInterrupt:
             clock.interrupted = True
     return returned, kept
-
-
-def require_graph(graph: object) -> None:
-    if not isinstance(graph, FactorGraph):
-        way_out = " Call its compile() first." if hasattr(graph, "compile") else ""
-        way_out += " Plan it with cgbg.plan." if hasattr(graph, "discount") else ""
-        raise ModelError(f"Expected a FactorGraph, not a {type(graph).__name__}.{way_out}")
 
 
 def checked_seed(seed: int | None) -> int:

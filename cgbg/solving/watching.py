@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cgbg.graph import FactorGraph, Ints
+from cgbg.graph import FactorGraph, Ints, count_entries
 
 Outcome = TypeVar("Outcome")
 
@@ -30,7 +30,7 @@ def abandoned_flag() -> Ints:
 
 
 def is_large(graph: FactorGraph) -> bool:
-    return int(graph.sizes.sum()) + sum(batch.tables.size for batch in graph.batches) > _LARGE
+    return count_entries(graph) > _LARGE
 
 
 def watch(

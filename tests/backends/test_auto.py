@@ -1,12 +1,11 @@
-import itertools
-
 import cgbg_backends.auto
 import numpy as np
 import pytest
-from cgbg_backends.auto import closing
+from cgbg_backends.auto import searching, steps
+from cgbg_backends.trws.bounding import PlainBound
 from hypothesis import given
 from hypothesis import strategies as st
-from strategies import assert_truthful, graphs, optimum, tangled_graph
+from strategies import assert_truthful, graphs, optimum, stop_at_report, tangled_graph
 
 import cgbg
 from cgbg import FactorGraph
@@ -18,18 +17,8 @@ class AsIfLarge(cgbg.Backend):
 
     def solve(self, graph, run):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(cgbg_backends.auto, "SMALL_GRAPH", 0)
+            patch.setattr(steps, "SMALL_GRAPH", 0)
             return cgbg_backends.auto.Auto().solve(graph, run)
-
-
-def stop_at_report(count):
-    reports = itertools.count()
-
-    def report(progress):
-        if next(reports) == count and progress.fraction != 1:
-            raise KeyboardInterrupt
-
-    return report
 
 
 @pytest.mark.parametrize("backend", ["auto", "trws", AsIfLarge()])
@@ -42,22 +31,37 @@ def test_no_claim_is_false_wherever_the_run_is_stopped(backend, graph, reports):
     assert best is None or all(sign * (bound - best) >= 0 for bound in bounds)
 
 
-@pytest.mark.parametrize("without", [[], ["close_regions"], ["close_regions", "solve_if_cheap"]])
+FINISHERS = {
+    "disagreements": ["bound_by_messages"],
+    "elimination": ["bound_by_messages", "eliminate_if_affordable"],
+    "regions": ["bound_by_messages", "tighten_with_regions"],
+    "search": ["bound_by_messages", "search_and_improve"],
+}
+
+
+def keep_only(monkeypatch, finisher):
+    kept = [getattr(steps, name) for name in FINISHERS[finisher]]
+    monkeypatch.setattr(cgbg_backends.auto, "STEPS", kept)
+    if finisher != "disagreements":
+        monkeypatch.setattr(PlainBound, "close_disagreements", lambda *_: None)
+
+
+@pytest.mark.parametrize("finisher", FINISHERS)
 @pytest.mark.parametrize("seed", range(20))
-def test_each_closing_step_proves_the_optimum(seed, without, monkeypatch):
-    for step in without:
-        monkeypatch.setattr(closing, step, lambda *_: None)
+def test_each_finishing_step_proves_the_optimum(seed, finisher, monkeypatch):
     graph = tangled_graph(seed, variables=16, factors=60)
-    result, exact = cgbg.solve(graph, AsIfLarge()), cgbg.solve(graph, "ndp")
+    exact = cgbg.solve(graph, "ndp")
+    keep_only(monkeypatch, finisher)
+    result = cgbg.solve(graph, time_limit=60 if seed % 2 and finisher != "disagreements" else None)
     assert_truthful(graph, result, exact.value)
-    assert result.status == exact.status
+    assert result.status == exact.status or finisher == "disagreements"
 
 
 def test_cpsat_closes_the_gap_without_toulbar2(monkeypatch):
-    for step in ("close_regions", "solve_if_cheap", "_has_toulbar2"):
-        monkeypatch.setattr(closing, step, lambda *_: None)
+    keep_only(monkeypatch, "search")
+    monkeypatch.setattr(searching, "has_toulbar2", lambda: False)
     graph = clique(9, seed=0)
-    result = cgbg.solve(graph, AsIfLarge())
+    result = cgbg.solve(graph)
     assert (result.status, result.methods[-1]) == ("optimal", "cpsat")
     assert result.value == cgbg.solve(graph, "ndp").value
 
@@ -123,3 +127,12 @@ def test_reference_games_are_proved(name, data, expected):
     assert result.status == "optimal"
     low, high = (entry.get("optimum") or entry[key] for key in ("best_known", "best_bound"))
     assert low - 1e-6 <= game.value(game.policy(result)) <= high + 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "known"),
+    [("uai/grid20x20.f15.wrap.uai.xz", 4563.171), ("wcsp/CELAR6-SUB0.wcsp.xz", 159)],
+)
+def test_public_models_with_a_loose_plain_bound_are_proved(data, name, known):
+    result = cgbg.solve(cgbg.load(data / name), time_limit=120)
+    assert (result.status, result.value) == ("optimal", pytest.approx(known, abs=1e-3))

@@ -1,4 +1,6 @@
 import itertools
+import json
+import runpy
 from collections import Counter
 
 import networkx as nx
@@ -6,6 +8,7 @@ import numpy as np
 import pytest
 from strategies import random_policy
 
+import cgbg
 from cgbg import OptionError, TooLargeError, firefighting_game, random_game
 from cgbg.games import fire_map
 
@@ -92,3 +95,24 @@ def test_firefighting_value_matches_the_story(seed, density):
 def test_bad_parameters_are_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("family", ["warehouse", "channels"])
+def test_spatial_games_are_those_of_the_reference_script(family, data, tmp_path):
+    reference = runpy.run_path(data.parent / "structured_games.py")[family](40, 3)
+    cgbg.save(getattr(cgbg, f"{family}_game")(40, 3), tmp_path / "g.json")
+    ours = json.loads((tmp_path / "g.json").read_text())
+    assert ours["agents"] == reference["agents"]
+    for mine, theirs in zip(ours["components"], reference["components"], strict=True):
+        assert mine["scope"] == theirs["scope"]
+        for key in ("probability", "payoff"):
+            np.testing.assert_allclose(np.array(mine[key], float), np.array(theirs[key], float))
+
+
+@pytest.mark.parametrize("family", ["warehouse", "channels"])
+def test_spatial_games_have_their_degree_and_reach_sweeps(family, cli, tmp_path):
+    game = getattr(cgbg, f"{family}_game")(3000, degree=6)
+    assert 2 * (len(game.components) - 3000) / 3000 == pytest.approx(6, rel=0.06)
+    cli("generate", family, "--agents", 9, "--output", tmp_path / "g.json")
+    runs = cgbg.sweep({"generator": family, "parameters": {"agents": [1, 9]}}, workers=0)
+    assert runs.value[1] == cli("solve", tmp_path / "g.json", "--json").json()["value"]

@@ -13,8 +13,7 @@ from cgbg.checks import as_floats
 from cgbg.errors import FormatError, ModelError, OptionError, brief, suggest
 from cgbg.formats.others.weights import LARGEST_LOG, Factors, log_extent, merged_factors
 from cgbg.formats.plumbing.files import warn
-from cgbg.graph import FactorGraph
-from cgbg.solving.solver import require_graph
+from cgbg.graph import FactorGraph, require_graph
 
 
 def from_pgmpy(model: Any, evidence: Mapping[Any, Any] | None = None) -> FactorGraph:

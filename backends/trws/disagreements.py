@@ -10,21 +10,21 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..ndp import follow_plan
-from ..trws.forests import pieces
-from ..trws.model import Model
-from ..trws.search import Search
-from .components import affordable_plan
+from ..ndp import affordable_plan, follow_plan
+from ..shared.connectivity import connected_pieces
+from .model import Model
+from .search import Search
 from .slacks import Slacks
 
 Mask = NDArray[np.bool_]
 
 _MOST_ENTRIES = 4e6  # in one piece's tables
 _MOST_WORK_A_PIECE = 5e8
+_FEW, _WIDESPREAD = 10, 0.2  # a count and a share of the blocks, beyond which the pieces merge
 _WORK_A_BLOCK = 30_000  # what handling a block in Python costs, in table entries
 
 
-def close_regions(search: Search, slacks: Slacks, most_work: float) -> None:
+def close_disagreements(search: Search, slacks: Slacks, most_work: float) -> None:
     """Raise the bound and the answer, summing about `most_work` table entries at most."""
     run, model = search.run, search.model
     choice = slacks.best_states()
@@ -33,14 +33,17 @@ def close_regions(search: Search, slacks: Slacks, most_work: float) -> None:
     least_slack = np.zeros(len(choice))  # of each piece solved, booked to one of its clusters
     while True:
         violated = slacks.violated(choice) & ~included & ~_blocks_at(model, too_wide, np.logical_or)
-        if not violated.any() or most_work < 0:
+        widespread = violated.sum() > max(_FEW, _WIDESPREAD * len(violated))
+        if not violated.any() or widespread or most_work < 0:
             search.consider(choice)
             return
         member = _clusters_in(
             model, included | _blocks_at(model, _clusters_in(model, violated), np.logical_or)
         )
         before, included = included, _blocks_at(model, member, np.logical_and)
-        piece_of, block_piece = pieces(model, member, included)
+        piece_of, block_piece = connected_pieces(
+            model.edge_start, model.edge_cluster, member, included
+        )
         for piece in np.unique(block_piece[included & ~before]):
             blocks, inside, plan = np.flatnonzero(block_piece == piece), piece_of == piece, None
             if (
@@ -48,7 +51,7 @@ def close_regions(search: Search, slacks: Slacks, most_work: float) -> None:
                 and not too_wide[inside].any()
                 and slacks.core.entries[blocks].sum() <= _MOST_ENTRIES
             ):
-                clusters, graph = slacks.graph_of(blocks)
+                clusters, states, graph = slacks.graph_of(blocks)
                 plan = affordable_plan(graph, run, min(most_work, _MOST_WORK_A_PIECE))
                 most_work -= _WORK_A_BLOCK * len(blocks) + (plan.work if plan else 0)
             if plan is None:
@@ -60,7 +63,7 @@ def close_regions(search: Search, slacks: Slacks, most_work: float) -> None:
             run.check()
             least_slack[inside], least_slack[piece] = 0.0, max(0.0, -part.bound)
             if part.best is not None:
-                choice[clusters] = slacks.states_at(clusters, part.best)
+                choice[clusters] = [own[n] for own, n in zip(states, part.best, strict=True)]
         search.consider(choice.copy())
         slacks.prove(math.fsum(least_slack.data))
         run.check()

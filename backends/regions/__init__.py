@@ -1,0 +1,1 @@
+"""Tighten the bound of any graph with regions, and improve its answer with wide patches."""

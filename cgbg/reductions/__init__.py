@@ -1,0 +1,19 @@
+"""Reductions: each takes a graph, and returns a smaller one with the way back."""
+
+from cgbg.reductions.chain import reduce, reduce_with
+from cgbg.reductions.components import settle_small_components, split_components
+from cgbg.reductions.dominance import drop_dominated_values
+from cgbg.reductions.merging import merge_groups
+from cgbg.reductions.reduction import Reduction
+from cgbg.reductions.restriction import hold
+
+__all__ = [
+    "Reduction",
+    "drop_dominated_values",
+    "hold",
+    "merge_groups",
+    "reduce",
+    "reduce_with",
+    "settle_small_components",
+    "split_components",
+]

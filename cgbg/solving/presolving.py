@@ -1,0 +1,110 @@
+"""Solve a graph through a reduction of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from cgbg.graph import FactorGraph, Ints, add_upward, ceiling_of, count_entries
+from cgbg.reductions import Reduction, reduce_with, split_components
+from cgbg.solving.backend import Backend
+from cgbg.solving.result import StopReason
+from cgbg.solving.run import Run
+
+
+@contextmanager
+def reduced_run(reduction: Reduction, run: Run) -> Iterator[Run]:
+    """Yield a run on the smaller graph. Answers pass both ways, and bounds pass up."""
+    inner_value = outer_value = -math.inf
+
+    def relay(part: Run) -> None:
+        nonlocal inner_value, outer_value
+        if part.best is not None and part.value > inner_value:
+            inner_value = part.value
+            outer_value = max(outer_value, run.offer(reduction.lift_indices(part.best)))
+        if run.best is not None and run.value > outer_value:
+            outer_value = run.value
+            part.offer(reduction.lower_indices(run.best))
+        run.prove(part.bound)
+
+    with run.part(reduction.graph, observe=relay) as part:
+        relay(part)
+        yield part
+
+
+@dataclass
+class _Part:
+    variables: Ints
+    graph: FactorGraph
+    best: Ints | None = None
+    value: float = -math.inf
+    bound: float = math.inf
+    is_open: bool = True  # whether more time could help
+
+
+class Presolved(Backend):
+    """Reduces a graph, and gives each of its components to another backend."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self.__dict__["_any_thread"] = backend._any_thread
+
+    def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
+        run.used("presolve")
+        reduction, reason, proved = reduce_with(graph, run.check), None, False
+        with reduced_run(reduction, run) as whole:
+            reason, proved = self._solve_parts(reduction.graph, whole), whole.proved
+        run.check()
+        if proved and not run.proved:  # the rounding of merged entries hides the last digits
+            return self._backend.solve(graph, run)
+        return reason
+
+    def _solve_parts(self, graph: FactorGraph, run: Run) -> StopReason | None:
+        parts = [_Part(variables, own) for variables, own in split_components(graph)]
+        if len(parts) == 1:
+            return self._backend.solve(graph, run)
+        reason = None
+        # Each part gets its share of the time, and then a share of what the others have left.
+        for _ in range(2):
+            waiting = [part for part in parts if part.is_open]
+            while waiting and not run.proved:
+                run.check()
+                sizes = [count_entries(part.graph) for part in waiting]
+                seconds = run.remaining * max(sizes[0] / sum(sizes), 0.5 / len(sizes))
+                reason = self._solve_part(waiting.pop(0), parts, seconds, run) or reason
+        return reason
+
+    def _solve_part(
+        self, part: _Part, parts: list[_Part], seconds: float, run: Run
+    ) -> StopReason | None:
+        def relay(own: Run) -> None:
+            if own.value > part.value:
+                part.best, part.value = own.best, own.value
+                answers = [other.best for other in parts if other.best is not None]
+                if len(answers) == len(parts):
+                    order = np.argsort(np.concatenate([other.variables for other in parts]))
+                    run.offer(np.concatenate(answers)[order])
+            if own.bound < part.bound:
+                part.bound = own.bound
+                run.prove(
+                    add_upward(
+                        *(min(p.bound, add_upward(ceiling_of(p.graph), _ulp(p))) for p in parts)
+                    )
+                )
+
+        reason, start = None, part.best if run.best is None else run.best[part.variables]
+        with run.part(part.graph, seconds, relay) as own:
+            if start is not None:
+                own.offer(start)
+            reason = self._backend.solve(part.graph, own)
+            part.is_open = own._cut_short == "time_limit" and not own.proved
+        return reason
+
+
+def _ulp(part: _Part) -> float:
+    """What the rounding of a part's ceiling may have lost."""
+    return math.ulp(ceiling) if math.isfinite(ceiling := ceiling_of(part.graph)) else 0.0

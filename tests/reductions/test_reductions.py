@@ -1,0 +1,126 @@
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from strategies import all_values, assert_truthful, graphs, knotted_graph, optimum
+
+import cgbg
+from cgbg import FactorGraph, reductions
+from cgbg.solving.registry import resolve
+from cgbg.testing import enumerate_optimum
+
+STEPS = [
+    reductions.drop_dominated_values,
+    reductions.merge_groups,
+    reductions.settle_small_components,
+    cgbg.reduce,
+]
+SMALL = graphs() | st.integers(0, 10**6).map(lambda seed: knotted_graph(seed, 5))
+
+
+@pytest.mark.parametrize("step", STEPS)
+@given(graph=SMALL)
+def test_a_reduction_keeps_the_optimum_and_lifts_to_it(step, graph):
+    reduction, best, sign = step(graph), optimum(graph), 1 if graph.sense == "max" else -1
+    smaller = reduction.graph
+    assert len(smaller.variables) <= len(graph.variables)
+    if best is None:
+        assert optimum(smaller) is None
+        return
+    rounding = 1e-13 * sum(np.abs(t[np.isfinite(t)]).sum() for _, t in graph.factors())
+    assert 0 <= sign * (optimum(smaller) - best) <= rounding
+    choices = list(itertools.product(*map(range, smaller.sizes)))
+    answer = smaller.assignment(choices[np.argmax(sign * np.array(all_values(smaller)))])
+    assert graph.value(reduction.lift(answer)) == pytest.approx(best, abs=rounding)
+    for start in np.random.default_rng(0).integers(graph.sizes, size=(5, len(graph.sizes))):
+        lowered = smaller.value(reduction.lower_indices(start))
+        assert sign * lowered >= sign * graph.value(start) - rounding
+
+
+@given(SMALL)
+def test_the_components_add_up(graph):
+    parts, best = reductions.split_components(graph), optimum(graph)
+    assert sorted(v for variables, _ in parts for v in variables) == list(range(len(graph.sizes)))
+    assert best is None or sum(optimum(part) for _, part in parts) == pytest.approx(best)
+
+
+def test_dominance_needs_the_factors_together_and_keeps_one_of_a_tie():
+    gain, loss = [[0, 0], [3, 2], [3, 2], [9, -9]], [[0, 0], [-1, -2], [-1, -2], [0, 0]]
+    ring = [(["y", "z"], 99 * np.eye(2))]
+    graph = FactorGraph(
+        {"x": [*"abcd"], "y": 2, "z": 2}, [(["x", "y"], gain), (["x", "z"], loss), *ring]
+    )
+    assert reductions.drop_dominated_values(graph).graph.domains[0] == ("b", "d")
+
+
+def test_a_game_reduces_to_its_agents_useful_policies():
+    graph = cgbg.warehouse_game(25).compile()
+    reduction = cgbg.reduce(graph)
+    assert reduction.graph.sizes.max() <= 16
+    assert reduction.graph.variables[0] == ("a0/low", "a0/ok", "a0/full")
+    assert reduction.graph.domains[0][0][0] == "charge"
+    result = cgbg.solve(reduction.graph)
+    assert graph.value(reduction.lift(result)) == pytest.approx(cgbg.solve(graph).value)
+
+
+def test_a_group_that_is_too_large_is_merged_in_parts():
+    graph = cgbg.random_game(4, types=5, actions=2).compile()
+    merged = reductions.merge_groups(graph, most_entries=2000).graph
+    assert 4 < len(merged.sizes) < 20
+    assert cgbg.solve(merged, "ndp").value == pytest.approx(cgbg.solve(graph, "ndp").value)
+
+
+@pytest.fixture
+def many_parts(monkeypatch):
+    """So that tiny graphs leave the backend something to do."""
+    monkeypatch.setattr(reductions.components, "_ENUMERATED", 1)
+    monkeypatch.setattr(reductions.components, "_BUNDLED", 1)
+
+
+@pytest.mark.usefixtures("many_parts")
+@pytest.mark.parametrize("backend", cgbg.available_backends())
+def test_every_backend_is_truthful_behind_presolve(backend):
+    for seed in range(12):
+        one, other = (knotted_graph(seed + n, 4)._for_backends() for n in (0, 50))
+        batches = [*one.batches, *((scopes + 4, tables) for scopes, tables in other.batches)]
+        graph = FactorGraph.from_arrays(
+            [*one.sizes, *other.sizes], batches, group_ids=np.arange(8) // 2
+        )
+        result, best = cgbg.solve(graph, backend, presolve=True), enumerate_optimum(graph)
+        assert_truthful(graph, result, best)
+        assert result.status == cgbg.solve(graph, backend).status or not resolve(backend).exact
+
+
+def test_a_strangers_backend_gets_the_reduced_graph_and_shows_no_guess_of_ours():
+    seen = []
+
+    class Idle(cgbg.Backend):
+        def solve(self, graph, run):
+            seen.append(len(graph.variables))
+
+    result = cgbg.solve(cgbg.warehouse_game(150).compile(), Idle(), presolve=True)
+    assert (result.status, len(seen) > 1, sum(seen) <= 150) == ("unknown", True, True)
+
+
+def test_a_backend_keeps_its_own_option_named_presolve():
+    @dataclass(frozen=True)
+    class Own(cgbg.Backend):
+        presolve: str = "default"
+
+        def solve(self, graph, run):
+            run.used(self.presolve)
+
+    graph = cgbg.two_agent_firefighting().compile()
+    assert cgbg.solve(graph, Own(), presolve="hard").methods == ("hard",)
+    assert cgbg.solve(graph, Own()).methods == ("default",)
+    with pytest.raises(cgbg.OptionError, match="True or False"):
+        cgbg.solve(graph, "ndp", presolve="hard")
+
+
+def test_the_command_line_presolves(cli, example):
+    assert "presolve" in cli("solve", example, "--presolve", "--backend", "cpsat").out
+    rows = cli("compare", example, "--presolve", "--json").json()["results"]
+    assert [row["value"] for row in rows] == pytest.approx([3.1] * 4)
