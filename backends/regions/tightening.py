@@ -25,7 +25,7 @@ from .patches import NANOSECONDS_A_TUPLE
 from .problem import Problem
 from .selection import choose_regions
 
-_MOST_TUPLES = 9e6  # about a gigabyte at the peak of a round
+_MOST_TUPLES = 1e7  # over a gigabyte at the peak of a round
 _BYTES_A_TUPLE = 150
 _LARGEST_REGION = 2**17  # tuples
 _FIRST_GROWTH, _GROWTH = 8, 3  # new tuples in a round, as multiples of the old
