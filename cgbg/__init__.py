@@ -16,14 +16,16 @@ if TYPE_CHECKING:
         TooLargeError,
     )
     from cgbg.experiments import sweep
-    from cgbg.formats import Limits, from_pgmpy, load, save, to_networkx, to_pgmpy
+    from cgbg.formats import Limits, from_networkx, from_pgmpy, load, save, to_networkx, to_pgmpy
     from cgbg.games import (
         Agent,
         Component,
         Game,
         Policy,
         channels_game,
+        colouring_graph,
         firefighting_game,
+        meetings_graph,
         random_game,
         two_agent_firefighting,
         warehouse_game,
@@ -66,10 +68,13 @@ __all__ = [
     "TooLargeError",
     "available_backends",
     "channels_game",
+    "colouring_graph",
     "compare",
     "firefighting_game",
+    "from_networkx",
     "from_pgmpy",
     "load",
+    "meetings_graph",
     "plan",
     "random_game",
     "reduce",

@@ -42,7 +42,7 @@ def search_briefly(graph: FactorGraph, run: Run, merged: bool) -> None:
 def _run_cpsat(graph: FactorGraph, run: Run, parameters: dict[str, object]) -> None:
     if count_entries(graph) <= CpSat.max_entries:
         run.used("cpsat")
-        CpSat(parameters).solve(graph, run)
+        CpSat(parameters, neighbourhoods=False).solve(graph, run)
 
 
 @contextmanager

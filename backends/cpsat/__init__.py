@@ -13,7 +13,7 @@ from ..shared.sizes import require_entries
 
 @dataclass(frozen=True)
 class CpSat(Bundled):
-    """OR-Tools CP-SAT on a Boolean model: exact, with a bound as it goes."""
+    """OR-Tools CP-SAT: neighbourhoods for quick answers, beside an exact model with a bound."""
 
     name = "cpsat"
     exact = True
@@ -21,6 +21,7 @@ class CpSat(Bundled):
 
     parameters: Mapping[str, object] = field(default_factory=dict)  # fields of SatParameters
     max_entries: int = 2_000_000  # CP-SAT takes a few kilobytes for each
+    neighbourhoods: bool = True  # False leaves only the whole model
 
     def __post_init__(self) -> None:
         require_count("max_entries", self.max_entries)
@@ -29,4 +30,4 @@ class CpSat(Bundled):
         require_entries(graph, self.name, self.max_entries)
         with run.loading():
             from .search import optimise
-        return optimise(graph, run, self.parameters)
+        return optimise(graph, run, self.parameters, self.neighbourhoods)

@@ -4,17 +4,20 @@ Its linear relaxation is the local polytope, far tighter than that of table cons
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from ortools.sat.python import cp_model
+from ortools.sat.python import cp_model, cp_model_helper
 
-from cgbg.graph import FactorBatch, FactorGraph, Floats, Ints, offsets_of
+from cgbg.graph import FactorGraph, Floats, Ints, offsets_of
 from cgbg.solving import Run
 
 from ..shared.losses import Losses
 
 _CHECK_EVERY = 2**14
+_BOOLEAN = cp_model_helper.IntegerVariableProto()
+_BOOLEAN.domain.extend((0, 1))
 
 
 @dataclass(frozen=True)
@@ -33,84 +36,88 @@ class Encoding:
         return np.flatnonzero(booleans) - self.value_start[:-1]
 
 
-class _Builder:
-    def __init__(self, graph: FactorGraph, run: Run, cap: float) -> None:
-        self.model = cp_model.CpModel()
-        self.value_start = offsets_of(graph.sizes)
-        self._run, self._cap = run, cap
-        self.booleans: list[Ints] = [np.zeros(0, np.int64)]  # those with a loss
-        self.losses: list[Floats] = [np.zeros(0)]
-        self.hinted: list[int] = []  # the Booleans that are true in the best answer so far
-        for size in graph.sizes.tolist():
+class Builder:
+    """Models the assignments that use no entry with a loss above `cap`. `hint` is one of them."""
+
+    def __init__(
+        self, sizes: Ints, hint: Ints | None, check: Callable[[], None], cap: float
+    ) -> None:
+        self._model = cp_model.CpModel()
+        self._variables, self._constraints = (
+            self._model.proto.variables,
+            self._model.proto.constraints,
+        )
+        self._value_start = offsets_of(sizes)
+        self._hint, self._check, self._cap = hint, check, cap
+        self._booleans: list[Ints] = [np.zeros(0, np.int64)]  # those with a loss
+        self._losses: list[Floats] = [np.zeros(0)]
+        self._hinted = [] if hint is None else (self._value_start[:-1] + hint).tolist()
+        for size in sizes.tolist():
             self._exactly_one(self._new_booleans(size).tolist())
-        if run.best is not None:
-            self.hinted = (self.value_start[:-1] + run.best).tolist()
 
     def _new_booleans(self, count: int) -> Ints:
-        self._run.check()
-        variables = self.model.proto.variables
-        first = len(variables)
-        for made in range(count):
-            variables.add().domain.extend((0, 1))
-            if made % _CHECK_EVERY == _CHECK_EVERY - 1:
-                self._run.check()
+        first = len(self._variables)
+        for made in range(0, count, _CHECK_EVERY):
+            self._check()
+            self._variables.extend([_BOOLEAN] * min(_CHECK_EVERY, count - made))
         return np.arange(first, first + count)
 
     def _exactly_one(self, literals: list[int]) -> None:
-        self.model.proto.constraints.add().exactly_one.literals.extend(literals)
+        self._constraints.add().exactly_one.literals.extend(literals)
 
-    def add(self, batch: FactorBatch) -> None:
-        for scope, table in zip(batch.scopes, batch.tables, strict=True):
-            self._run.check()
-            allowed = table <= self._cap
-            first = self.value_start[scope]
-            if table.ndim == 1:
-                self._forbid(first, ~allowed)
-                self.booleans.append(first[0] + np.flatnonzero(allowed))
-                self.losses.append(table[allowed])
-            elif not table[allowed].any() and 2 * allowed.sum() >= allowed.size:
-                self._forbid(first, ~allowed)
-            else:
-                self._add_tuples(scope, table, allowed)
+    def add(self, scope: Ints, losses: Floats) -> None:
+        self._check()
+        allowed = losses <= self._cap
+        first = self._value_start[scope]
+        if losses.ndim == 1:
+            self._forbid(first, ~allowed)
+            self._booleans.append(first[0] + np.flatnonzero(allowed))
+            self._losses.append(losses[allowed])
+        elif not losses[allowed].any() and 2 * allowed.sum() >= allowed.size:
+            self._forbid(first, ~allowed)
+        else:
+            self._add_tuples(scope, losses, allowed)
 
     def _forbid(self, first: Ints, forbidden: np.typing.NDArray[np.bool_]) -> None:
         cells = np.flatnonzero(forbidden)
         for start in range(0, len(cells), _CHECK_EVERY):
-            self._run.check()
+            self._check()
             tuples = np.transpose(np.unravel_index(cells[start:][:_CHECK_EVERY], forbidden.shape))
             for clause in (~(first + tuples)).tolist():  # ~b is "not b"
-                self.model.proto.constraints.add().bool_or.literals.extend(clause)
+                self._constraints.add().bool_or.literals.extend(clause)
 
     def _add_tuples(self, scope: Ints, table: Floats, allowed: np.typing.NDArray[np.bool_]) -> None:
         booleans = self._new_booleans(int(allowed.sum()))
-        self.booleans.append(booleans)
-        self.losses.append(table[allowed])
+        self._booleans.append(booleans)
+        self._losses.append(table[allowed])
         grid = np.full(table.shape, -1)
-        grid[allowed] = booleans
-        for axis, first in enumerate(self.value_start[scope].tolist()):
+        grid[allowed], is_full = booleans, len(booleans) == table.size
+        for axis, first in enumerate(self._value_start[scope].tolist()):
             slices = grid.reshape(math.prod(table.shape[:axis]), table.shape[axis], -1)
-            for value in range(table.shape[axis]):
-                row = slices[:, value].ravel()
-                self._exactly_one([~(first + value), *row[row >= 0].tolist()])
-            self._run.check()
-        if self._run.best is not None:
-            self.hinted.append(int(grid[tuple(self._run.best[scope])]))
+            rows = slices.swapaxes(0, 1).reshape(table.shape[axis], -1).tolist()
+            for value, row in enumerate(rows, first):
+                self._exactly_one([~value, *(row if is_full else filter((-1).__ne__, row))])
+            self._check()
+        if self._hint is not None:
+            self._hinted.append(int(grid[tuple(self._hint[scope])]))
+
+    def finish(self, step_for: Callable[[float], float]) -> Encoding:
+        """`step_for` takes the sum of all losses, and returns the loss of one unit of cost."""
+        proto, count = self._model.proto, len(self._variables)
+        loss = np.concatenate(self._losses)
+        step = step_for(float(loss.sum()))
+        costs = np.bincount(np.concatenate(self._booleans), np.floor(loss / step), count)
+        proto.objective.vars.extend(np.flatnonzero(costs).tolist())
+        proto.objective.coeffs.extend(costs[costs > 0].astype(np.int64).tolist())
+        if self._hinted:
+            proto.solution_hint.vars.extend(range(count))
+            proto.solution_hint.values.extend(np.bincount(self._hinted, minlength=count).tolist())
+        return Encoding(self._model, self._value_start, step)
 
 
 def encode(graph: FactorGraph, losses: Losses, cap: float, run: Run) -> Encoding:
-    """Model the assignments that use no entry with a loss above `cap`."""
-    builder = _Builder(graph, run, cap)
+    builder = Builder(graph.sizes, run.best, run.check, cap)
     for batch in losses.batches:
-        if batch.shape:
-            builder.add(batch)
-    proto = builder.model.proto
-    count = len(proto.variables)
-    loss = np.concatenate(builder.losses)
-    step = losses.integer_step(float(loss.sum()))
-    costs = np.bincount(np.concatenate(builder.booleans), np.floor(loss / step), count)
-    proto.objective.vars.extend(np.flatnonzero(costs).tolist())
-    proto.objective.coeffs.extend(costs[costs > 0].astype(np.int64).tolist())
-    if builder.hinted:
-        proto.solution_hint.vars.extend(range(count))
-        proto.solution_hint.values.extend(np.bincount(builder.hinted, minlength=count).tolist())
-    return Encoding(builder.model, builder.value_start, step)
+        for scope, table in zip(batch.scopes, batch.tables, strict=True) if batch.shape else ():
+            builder.add(scope, table)
+    return builder.finish(losses.integer_step)

@@ -1,4 +1,4 @@
-"""Run CP-SAT on a thread of its own, so that this one can watch the clock and Ctrl-C."""
+"""Run the whole model on a thread of its own. This one solves neighbourhoods meanwhile."""
 
 import math
 from collections import deque
@@ -8,31 +8,52 @@ from itertools import islice
 
 from ortools.sat.python import cp_model
 
-from cgbg.graph import FactorGraph
+from cgbg.graph import FactorGraph, count_entries
 from cgbg.solving import OptionError, Run, StopReason
 
 from ..shared.losses import Losses
 from .model import Encoding, encode
-from .parameters import Settings, settings_for
+from .neighbourhoods import Neighbourhoods
+from .parameters import NO_PROBING, Settings, settings_for
 
 _POLL_SECONDS = 0.02
+_HEAD_START = 0.05  # seconds, in which a small model is proved
+_SLOW_TO_ANSWER = 20_000  # entries; the first answer waits for the first LP, which can take minutes
+_SECONDS_TO_STOP = 3e-6  # for each entry
+_OWN_LIMITS = {"max_time_in_seconds", "max_deterministic_time"}
 
 
-def optimise(graph: FactorGraph, run: Run, parameters: Mapping[str, object]) -> StopReason | None:
-    settings = settings_for(parameters, run.seed)
+def optimise(
+    graph: FactorGraph, run: Run, parameters: Mapping[str, object], neighbourhoods: bool
+) -> StopReason | None:
+    forbids = any(batch.tables.min() == -math.inf for batch in graph.batches)
+    is_large = count_entries(graph) > _SLOW_TO_ANSWER
+    defaults = NO_PROBING if is_large and not forbids else {}
+    settings = settings_for({**defaults, **parameters}, run.seed)
     for name in settings.voiding:
         run.used(f"cpsat without its bound, which {name} voids")
-    losses = Losses(graph)
-    if run.best is None:
-        # On a large graph, CP-SAT's first answer waits for its first LP, which can take minutes.
-        run.check()
-        run.offer([0] * len(graph.sizes))
+    losses, is_cold = Losses(graph), run.best is None
+    run.check()
+    if is_cold:
+        run.guess([0] * len(graph.sizes))
+    run.prove(losses.ceiling)
+    nearby = Neighbourhoods(graph, run) if neighbourhoods and not run.proved else None
+    if nearby and is_cold and is_large and not _OWN_LIMITS & parameters.keys():
+        nearby.finish_a_pass()
+    if run.remaining == math.inf and "max_time_in_seconds" not in parameters:
+        nearby = None  # a race between the two would let the clock choose among tied answers
+    # CP-SAT tells some bounds only once it has stopped, and a large model is slow to stop.
+    last_call = min(run.remaining / 10, _SECONDS_TO_STOP * count_entries(graph))
     completed = losses.refine(
-        run, lambda cap: _search(encode(graph, losses, cap, run), losses, settings, run)
+        run,
+        lambda cap: _search(
+            encode(graph, losses, cap, run), losses, settings, run, nearby, last_call
+        ),
     )
     if completed or run.should_stop():
         return None
-    return "time_limit" if "max_time_in_seconds" in parameters else "iteration_limit"
+    is_late = run.remaining < last_call or "max_time_in_seconds" in parameters
+    return "time_limit" if is_late else "iteration_limit"
 
 
 class _Solutions(cp_model.CpSolverSolutionCallback):
@@ -45,7 +66,14 @@ class _Solutions(cp_model.CpSolverSolutionCallback):
         self.latest.append(list(islice(self.response_proto.solution, self._value_count)))
 
 
-def _search(encoding: Encoding, losses: Losses, settings: Settings, run: Run) -> bool:
+def _search(
+    encoding: Encoding,
+    losses: Losses,
+    settings: Settings,
+    run: Run,
+    nearby: Neighbourhoods | None,
+    last_call: float,
+) -> bool:
     """Pass CP-SAT's answers and bounds to `run`; return whether the search was completed."""
     solver = cp_model.CpSolver()
     solver.parameters.parse_text_format(settings.text)
@@ -62,8 +90,17 @@ def _search(encoding: Encoding, losses: Losses, settings: Settings, run: Run) ->
     with ThreadPoolExecutor(1, thread_name_prefix="cgbg") as pool:
         search = pool.submit(solver.solve, encoding.model, solutions)
         try:
-            while not wait([search], _POLL_SECONDS).done and not run.should_stop():
+            wait([search], _HEAD_START)
+            while not search.done() and not run.should_stop() and not (nearby and run.proved):
                 collect()
+                if run.remaining < last_call:
+                    solver.stop_search()
+                if nearby:
+                    nearby.improve()
+                else:
+                    wait([search], _POLL_SECONDS)
+            if nearby:
+                nearby.offer()
         finally:
             while not search.done():  # a stop sent before the search has begun is lost
                 solver.stop_search()

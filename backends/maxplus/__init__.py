@@ -22,6 +22,7 @@ class MaxPlus(Bundled):
     iterations: int = 25
     damping: float = 0.2  # the share of a message's old value in its new one
     schedule: Literal["parallel", "sequential", "sequential_random"] = "sequential_random"
+    history: bool = False  # of the first restart
 
     def __post_init__(self) -> None:
         require_count("restarts", self.restarts)

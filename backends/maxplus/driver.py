@@ -55,15 +55,27 @@ def pass_messages(graph: FactorGraph, run: Run, options: MaxPlus) -> None:
             kernels.decode(layout, state, min(LANES, options.restarts - block * LANES))
         yield
 
+    def record(iterations: int) -> None:
+        answer = np.zeros(len(graph.sizes), np.int64)
+        answer[layout.original] = states[0].choices[::WIDTH][: len(answer)]
+        # One each way on every edge. A variable holds its unary factors itself.
+        edges = sum(batch.scopes.size for batch in graph.batches if len(batch.shape) > 1)
+        run.record(answer, 2 * edges * iterations)
+
     try:
         with side_by_side(threads, run.check) as run_all:
             for first in range(0, blocks, threads):
                 wave = range(first, min(blocks, first + threads))
                 done = steps = 0
+                if recording := options.history and not first:
+                    record(0)
                 while done < options.iterations:
-                    count = min(stride, options.iterations - done) if first or done else 1
+                    singly = recording or not (first or done)
+                    count = 1 if singly else min(stride, options.iterations - done)
                     run_all([advance(block, done, count) for block in wave])
                     done, steps = done + count, steps + 1
+                    if recording:
+                        record(done)
                     run.advance((first + len(wave) * done / options.iterations) / blocks)
                     # Exact scoring costs a good part of an iteration, so it grows rarer.
                     if steps.bit_count() == 1:

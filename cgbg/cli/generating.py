@@ -12,7 +12,16 @@ from cgbg.cli.output import say, working
 from cgbg.display import printable
 from cgbg.formats import save
 from cgbg.formats.dispatch import checked_destination
-from cgbg.games import Game, channels_game, firefighting_game, random_game, warehouse_game
+from cgbg.games import (
+    Game,
+    channels_game,
+    colouring_graph,
+    firefighting_game,
+    meetings_graph,
+    random_game,
+    warehouse_game,
+)
+from cgbg.graph import FactorGraph
 
 app = typer.Typer(
     help="Write a generated problem to a file.", no_args_is_help=True, rich_markup_mode=None
@@ -76,7 +85,32 @@ def channels(agents: Agents, output: Output, degree: Degree = 7.0, seed: Seed = 
     _write(partial(channels_game, agents, seed, degree=degree), output)
 
 
-def _write(generate: Callable[[], Game], output: Path) -> None:
+@app.command()
+def colouring(
+    agents: Agents,
+    output: Output,
+    colours: Annotated[int, typer.Option(metavar="C", help="Colours to choose from.")] = 3,
+    degree: Degree = 6.0,
+    seed: Seed = 0,
+) -> None:
+    """Weighted graph colouring, with an agent at each node."""
+    _write(partial(colouring_graph, agents, colours, seed, degree=degree), output)
+
+
+@app.command()
+def meetings(
+    agents: Agents,
+    output: Output,
+    slots: Annotated[int, typer.Option(metavar="S", help="Time slots in the day.")] = 8,
+    attendees: Annotated[int, typer.Option(metavar="K", help="Agents in each meeting.")] = 3,
+    load: Annotated[float, typer.Option(metavar="M", help="Meetings of an average agent.")] = 3.0,
+    seed: Seed = 0,
+) -> None:
+    """Meeting scheduling, in which each agent keeps its own diary."""
+    _write(partial(meetings_graph, agents, slots, seed, attendees=attendees, load=load), output)
+
+
+def _write(generate: Callable[[], Game | FactorGraph], output: Path) -> None:
     checked_destination(Game, output)
     with working("Generating"):
         model = generate()

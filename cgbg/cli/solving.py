@@ -145,9 +145,12 @@ def _policy(result: Result, model: Game | FactorGraph) -> Policy | None:
 
 
 def _plain(result: Result, model: Game | FactorGraph) -> dict[str, object]:
+    figures = result_json.figures(result) | ({"is_guess": True} if result.is_guess else {})
+    if result.history:
+        figures["history"] = [step._asdict() for step in result.history]
     if isinstance(model, Game):
-        return result_json.figures(result) | {"policy": _policy(result, model)}
-    return result_json.figures(result) | {"assignment": result_json.plain_assignment(result)}
+        return figures | {"policy": _policy(result, model)}
+    return figures | {"assignment": result_json.plain_assignment(result)}
 
 
 def _answer_table(result: Result, model: Game | FactorGraph) -> Table:

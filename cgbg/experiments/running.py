@@ -13,7 +13,7 @@ from cgbg.experiments.spec import Task
 from cgbg.formats import load
 from cgbg.games import Game, two_agent_firefighting
 from cgbg.solving import solve
-from cgbg.solving.comparison import FIGURES
+from cgbg.solving.comparison import FIGURES, remark_on
 from cgbg.solving.cores import using_cores
 
 Row = dict[str, Any]
@@ -39,6 +39,8 @@ def run_task(task: Task, cores: int | None) -> Row:
         return row | failure("error", f"{type(error).__name__}: {error}")
     if result.stop_reason == "interrupted":
         raise KeyboardInterrupt  # half a run is no row; resuming makes it again
+    if remark := remark_on(result):
+        row["error"] = remark
     return row | {key: getattr(result, key) for key in FIGURES}
 
 

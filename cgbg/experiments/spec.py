@@ -17,7 +17,15 @@ from cgbg.checks import is_integer, require_count, require_distinct
 from cgbg.errors import FormatError, OptionError, TooLargeError, brief, suggest
 from cgbg.formats import Limits, load
 from cgbg.formats.plumbing.files import Source, blaming
-from cgbg.games import Game, channels_game, firefighting_game, random_game, warehouse_game
+from cgbg.games import (
+    Game,
+    channels_game,
+    colouring_graph,
+    firefighting_game,
+    meetings_graph,
+    random_game,
+    warehouse_game,
+)
 from cgbg.games.compilation import require_formulation
 from cgbg.graph import FactorGraph
 from cgbg.solving import Backend, registry
@@ -30,6 +38,8 @@ GENERATORS: dict[str, Callable[..., Any]] = {
     "firefighting": firefighting_game,
     "warehouse": warehouse_game,
     "channels": channels_game,
+    "colouring": colouring_graph,
+    "meetings": meetings_graph,
 }
 _KEYS = (
     "version",
@@ -188,7 +198,7 @@ def _sources(
         raise OptionError("The spec needs either generator or files, and not both.")
     if "generator" in content:
         name, generator = _generator(content["generator"], grid)
-        return [(name, generator, True, "")]
+        return [(name, generator, generator not in (colouring_graph, meetings_graph), "")]
     if grid:
         raise OptionError("parameters are for a generator. With files, leave them out.")
     sources: list[tuple[str, Callable[..., Any] | Path, bool, str]] = []

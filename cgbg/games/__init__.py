@@ -1,6 +1,7 @@
 """Collaborative graphical Bayesian games, their compilations, and generators."""
 
 from cgbg.games.compilation import Formulation
+from cgbg.games.constraints import colouring_graph, meetings_graph
 from cgbg.games.firefighting import FireMap, fire_map, firefighting_game, two_agent_firefighting
 from cgbg.games.game import Game
 from cgbg.games.parts import Agent, Component
@@ -16,8 +17,10 @@ __all__ = [
     "Game",
     "Policy",
     "channels_game",
+    "colouring_graph",
     "fire_map",
     "firefighting_game",
+    "meetings_graph",
     "random_game",
     "two_agent_firefighting",
     "warehouse_game",

@@ -1,6 +1,6 @@
 """Pictures. Each function draws on the `ax` it is given, or a new one, and returns it."""
 
-from cgbg.plot.curves import scaling, trace
+from cgbg.plot.curves import history, scaling, trace
 from cgbg.plot.maps import fire_map
 from cgbg.plot.networks import factor_graph, interaction_graph
 from cgbg.plot.policies import policy_graph
@@ -10,6 +10,7 @@ __all__ = [
     "colour_of",
     "factor_graph",
     "fire_map",
+    "history",
     "interaction_graph",
     "policy_graph",
     "scaling",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,13 +25,8 @@ _VARIANTS = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"))
 def trace(results: Report | Result | Iterable[Result], ax: Axes | None = None) -> Axes:
     """Each backend's best value (solid) and bound (dashed) against time. A star is a proof."""
     ax = axes_or_new(ax)
-    if isinstance(results, Report):
-        named, absent = list(results.results.items()), list(results.errors)
-    else:
-        named, absent = (
-            [(r.backend, r) for r in ([results] if isinstance(results, Result) else results)],
-            [],
-        )
+    named = _named(results)
+    absent = results.errors if isinstance(results, Report) else {}
     entries: list[tuple[Any, object]] = []
     for name, result in named:
         seconds, values, bounds = np.array(result.trace, dtype=float).reshape(-1, 3).T
@@ -43,7 +38,8 @@ def trace(results: Report | Result | Iterable[Result], ax: Axes | None = None) -
             seconds[-1:], values[-1:], "*" if proved else "o", color=colour, ms=12 if proved else 5
         )
         ax.plot(seconds[-1:], bounds[-1:], "_", color=colour, ms=7)
-        entries.append((line, name if result.value is not None else f"{name} ({result.status})"))
+        remark = "guess" if result.is_guess else result.status if result.value is None else ""
+        entries.append((line, f"{name} ({remark})" if remark else name))
     entries += [(Line2D([], [], color=FAINT), f"{name} (no result)") for name in absent]
     entries += [
         (Line2D([], [], color=INK, ls="--", lw=1.2), "bound"),
@@ -56,6 +52,46 @@ def trace(results: Report | Result | Iterable[Result], ax: Axes | None = None) -
         ax.set_xscale("log")
     legend(ax, entries)
     return ax
+
+
+def history(
+    results: Report | Result | Iterable[Result] | Mapping[str, Result],
+    ax: Axes | None = None,
+    *,
+    x: str = "iteration",
+    y: str = "value",
+) -> Axes:
+    """The value at each iteration of results solved with `history=True`.
+
+    `x` may be "messages", and `y` may be "best", for the best value so far. A mapping gives the
+    curves their names. An iteration whose answer is forbidden leaves a break in its curve.
+    """
+    for column, known in ((x, ("iteration", "messages")), (y, ("value", "best"))):
+        if column not in known:
+            raise OptionError(f"Cannot plot {brief(column)}. {suggest(column, known)}")
+    named = _named(results)
+    # If none has a history, the first one explains that.
+    frames = [(n, r, r.history_frame()) for n, r in [p for p in named if p[1].history] or named]
+    ax = axes_or_new(ax)
+    entries: list[tuple[Any, object]] = []
+    seen: Counter[str] = Counter()
+    for name, result, frame in frames:
+        colour = colour_of(result.backend)
+        style = _VARIANTS[seen[colour] % len(_VARIANTS)][0]
+        seen[colour] += 1
+        (line,) = ax.plot(frame[x], frame[y], color=colour, ls=style, marker="o", markevery=[-1])
+        entries.append((line, name))
+    _finish(ax, x, "value" if y == "value" else "best value so far")
+    legend(ax, entries)
+    return ax
+
+
+def _named(
+    results: Report | Result | Iterable[Result] | Mapping[str, Result],
+) -> list[tuple[str, Result]]:
+    if isinstance(results, Report | Mapping):
+        return list((results.results if isinstance(results, Report) else results).items())
+    return [(r.backend, r) for r in ([results] if isinstance(results, Result) else results)]
 
 
 def scaling(

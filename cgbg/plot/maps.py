@@ -14,6 +14,7 @@ from cgbg.games import FireMap
 from cgbg.plot.style import ACCENT, FAINT, INK, WARM, axes_or_new, dots, legend
 
 _MOST_AGENTS = 150
+_REACH_WIDTH = 0.6
 
 
 def fire_map(
@@ -37,7 +38,8 @@ def fire_map(
             segments.append([layout.agents[agent], layout.houses[house]])
             shares.append(goes[f"house{house}"] / max(1, goes.total()))
     size = float(np.clip(1500 / max(1, len(near)), 12, 60))
-    widths = [np.sqrt(size) / 2.2 * share if share else 0.6 for share in shares]
+    always = np.sqrt(size) / 2.2
+    widths = [always * share if share else _REACH_WIDTH for share in shares]
     ax.add_collection(
         LineCollection(
             segments, colors=[ACCENT if s else FAINT for s in shares], linewidths=widths, zorder=1
@@ -47,12 +49,12 @@ def fire_map(
     entries: list[tuple[Any, object]] = [
         (dots(ax, layout.agents[near], size, color=INK, zorder=3), "agent"),
         (dots(ax, houses, size * 0.7, marker="s", color=WARM, lw=0, zorder=2), "house"),
-        (Line2D([], [], color=FAINT, lw=0.8), "within reach"),
+        (Line2D([], [], color=FAINT, lw=_REACH_WIDTH), "within reach"),
     ]
     if policy is not None:
         entries += [
-            (Line2D([], [], color=ACCENT, lw=lw), text)
-            for lw, text in ((3, "always goes"), (1.3, "sometimes goes"))
+            (Line2D([], [], color=ACCENT, lw=always * share), text)
+            for share, text in ((1, "goes for every type"), (0.5, "goes for half its types"))
         ]
     title = f"Fire fighting: {len(layout.agents):,} agents, {len(layout.houses):,} houses"
     ax.set_title(title + (" (one corner)" if side < 1 else ""), fontsize=10)

@@ -1,5 +1,6 @@
 """The interaction graph and the factor graph. A large one is shown in part, and says so."""
 
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,13 @@ _GROUP_FILL = "#dcebf5"
 _HALO = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.8}
 
 
-def interaction_graph(game: Game, ax: Axes | None = None) -> Axes:
-    """Agents, joined where they share a component. A square joins three or more."""
-    if not isinstance(game, Game):
-        raise ModelError(f"Only a game has an interaction graph, not a {type(game).__name__}.")
-    ax, count = axes_or_new(ax, (6, 6)), len(game.agents)
-    scopes = [batch.scopes for batch in game._batches if batch.scopes.shape[1] > 1]
+def interaction_graph(game: Game | FactorGraph, ax: Axes | None = None) -> Axes:
+    """Agents, joined where they share a component. A square joins three or more.
+
+    In a factor graph each group is an agent, and so is each variable outside any group.
+    """
+    names, scopes, (member, link) = _team(game)
+    ax, count = axes_or_new(ax, (6, 6)), len(names)
     joined = adjacency(count, scopes)
     shown = neighbourhood(joined, np.ones(count, np.int64), _MOST_AGENTS)
     at = np.full((count, 2), np.nan)
@@ -38,10 +40,29 @@ def interaction_graph(game: Game, ax: Axes | None = None) -> Axes:
             hubs = _factors(ax, corners, corners.mean(axis=1), size / 3, len(shown))
     agents = dots(ax, at[shown], size, color=ACCENT, zorder=3)
     for agent in shown if len(shown) <= _LABELLED_AGENTS else ():
-        label(ax, game.agents[agent].name, at[agent], (0, 11), bbox=_HALO, zorder=4)
-    _frame(ax, "Interaction graph", _counted(len(shown), count, "agents"), at[shown])
-    legend(ax, [(agents, "agent"), *([(hubs, "component")] if hubs else [])], below=True)
+        label(ax, names[agent], at[agent], (0, 11), bbox=_HALO, zorder=4)
+    _frame(ax, "Interaction graph", _counted(len(shown), count, f"{member}s"), at[shown])
+    legend(ax, [(agents, member), *([(hubs, link)] if hubs else [])], below=True)
     return ax
+
+
+def _team(model: Game | FactorGraph) -> tuple[list[Any], list[Ints], tuple[str, str]]:
+    """The members' names, the scopes that join two or more, and the words for both."""
+    if isinstance(model, Game):
+        scopes = [batch.scopes for batch in model._batches if batch.scopes.shape[1] > 1]
+        return [agent.name for agent in model.agents], scopes, ("agent", "component")
+    if not isinstance(model, FactorGraph):
+        raise ModelError(f"Expected a Game or a FactorGraph, not a {type(model).__name__}.")
+    group = np.arange(len(model.sizes)) if model.group_ids is None else model.group_ids
+    _, first, sizes = np.unique(group, return_index=True, return_counts=True)
+    names = [
+        model.variables[v] if size == 1 else f"group {group[v]}"
+        for v, size in zip(first, sizes, strict=True)
+    ]
+    distinct = {frozenset(row) for batch in model.batches for row in group[batch.scopes].tolist()}
+    by_size = groupby(sorted(map(sorted, distinct), key=lambda row: (len(row), row)), len)
+    scopes = [np.array(list(rows)) for size, rows in by_size if size > 1]
+    return names, scopes, ("group" if (sizes > 1).any() else "variable", "factor")
 
 
 def factor_graph(graph: FactorGraph, ax: Axes | None = None) -> Axes:
@@ -63,7 +84,7 @@ def factor_graph(graph: FactorGraph, ax: Axes | None = None) -> Axes:
             [np.cos(angles), np.sin(angles)]
         )
         if grouped:
-            ax.add_patch(Circle(centre, radius + 0.07, color=_GROUP_FILL, zorder=0))
+            ax.add_patch(Circle(centre, radius + 0.07, color=_GROUP_FILL, zorder=0, clip_on=False))
     shown = np.flatnonzero(~np.isnan(at[:, 0]))
     size, drawn, entries = float(np.clip(1500 / max(1, len(shown)), 10, 110)), 0, []
     for batch in scopes:
@@ -135,6 +156,6 @@ def _frame(ax: Axes, title: str, detail: str, points: Floats) -> None:
         ax.update_datalim([points.min(axis=0) - margin, points.max(axis=0) + margin])
     ax.set_title(f"{title}: {detail}", fontsize=10, color=INK)
     ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0)
+    ax.margins(0.02)
     ax.autoscale_view()
     ax.set_axis_off()

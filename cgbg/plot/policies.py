@@ -8,9 +8,10 @@ from matplotlib.lines import Line2D
 
 from cgbg.decpomdp import SequentialPolicy
 from cgbg.games.parts import Label
-from cgbg.plot.style import axes_or_new, label, legend, shortened
+from cgbg.plot.style import ACCENT, INK, WARM, axes_or_new, label, legend, shortened
 
 _MOST_STAGES, _MOST_NODES = 8, 16
+_COLOURS = (WARM, ACCENT, INK, "#cc79a7", "#e69f00", "#56b4e9", "#7b52ab")
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -27,7 +28,7 @@ def policy_graph(policy: SequentialPolicy, agent: Label, ax: Axes | None = None)
         )
     ]
     looks: list[dict[str, Any]] = [
-        {"color": colormaps["Dark2"](i % 8), "ls": _DASHES[i % 4], "lw": 1.4}
+        {"color": _COLOURS[i % len(_COLOURS)], "ls": _DASHES[i % 4], "lw": 1.4}
         for i in range(len(own.types))
     ]
 
@@ -41,21 +42,19 @@ def policy_graph(policy: SequentialPolicy, agent: Label, ax: Axes | None = None)
                 "fc": colormaps["Pastel1"]((node.action + 1) % 9),
                 "ec": "none",
             }
-            label(
-                ax, own.actions[node.action], (stage + 1, height(stage, number)), bbox=box, zorder=3
-            )
+            label(ax, own.actions[node.action], (stage, height(stage, number)), bbox=box, zorder=3)
             onward = node.successors if stage + 1 < len(stages) else ()
-            for sight, (look, target) in enumerate(zip(looks, onward, strict=False)):
+            for observation, (look, target) in enumerate(zip(looks, onward, strict=False)):
                 # Lines to one node run side by side.
-                shift = 0.024 * ((len(looks) - 1) / 2 - sight) / len(looks)
+                shift = 0.024 * ((len(looks) - 1) / 2 - observation) / len(looks)
                 heights = [height(stage, number) + shift, height(stage + 1, target) + shift]
-                ax.add_line(Line2D([stage + 1, stage + 2], heights, **look))
+                ax.add_line(Line2D([stage, stage + 1], heights, **look))
     part = f", first {len(stages)} of {policy.horizon} stages" * (len(stages) < policy.horizon)
     ax.set_title(f"Policy of {shortened(agent)}{part}", fontsize=10, parse_math=False, usetex=False)
     ax.set(
-        xlim=(0.6, len(stages) + 0.4),
+        xlim=(-0.4, len(stages) - 0.6),
         ylim=(0, 1),
-        xticks=range(1, len(stages) + 1),
+        xticks=range(len(stages)),
         yticks=[],
         xlabel="stage",
     )

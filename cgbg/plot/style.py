@@ -21,6 +21,8 @@ _COLOURS = {
     "cpsat": WARM,
     "toulbar2": "#cc79a7",
     "altmax": "#7b52ab",
+    "dsa": "#17a2a0",
+    "mgm": "#5c3317",
     "ce": "#8c6d31",
     "bagabab": "#a3b018",
     "bruteforce": "#808080",

@@ -8,13 +8,21 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cgbg.display import Table, Tabular
-from cgbg.errors import BackendError, CgbgError, ContradictionError, OptionError, brief, suggest
+from cgbg.errors import (
+    BackendError,
+    CgbgError,
+    ContradictionError,
+    OptionError,
+    TooLargeError,
+    brief,
+    suggest,
+)
 from cgbg.graph import Assignment, FactorGraph, require_graph
 from cgbg.solving import registry
 from cgbg.solving.backend import Backend
 from cgbg.solving.clock import checked_time_limit
 from cgbg.solving.monitor import ProgressCallback, reporting
-from cgbg.solving.result import Result
+from cgbg.solving.result import GUESS, Result
 from cgbg.solving.solver import checked_seed, initial_indices, prepared, solve
 from cgbg.solving.tolerance import Tolerance
 
@@ -33,6 +41,7 @@ class Report(Tabular):
     results: dict[str, Result]
     errors: dict[str, str]
     contradictions: tuple[str, ...]
+    refused: tuple[str, ...] = ()  # those among `errors` for which the graph is too large
 
     @property
     def consistent(self) -> bool:
@@ -46,7 +55,7 @@ class Report(Tabular):
             {
                 "backend": name,
                 **{key: getattr(self.results.get(name), key, None) for key in FIGURES},
-                "error": self.errors.get(name),
+                "error": self.errors.get(name) or remark_on(self.results.get(name)),
             }
             for name in self.backends
         ]
@@ -58,10 +67,11 @@ class Report(Tabular):
         rows = [
             (name, *self.results[name]._cells().values())
             if name in self.results
-            else (name, "error", *"-----")
+            else (name, "refused" if name in self.refused else "error", *"-----")
             for name in self.backends
         ]
         notes = [f"{name}: {error}" for name, error in self.errors.items()]
+        notes += [f"{name}: {GUESS}." for name, result in self.results.items() if result.is_guess]
         verdict = [f"CONTRADICTION: {text}" for text in self.contradictions]
         return Table(header, rows, notes + (verdict or [self._agreement()]))
 
@@ -76,6 +86,11 @@ class Report(Tabular):
 
     def __repr__(self) -> str:
         return str(self)
+
+
+def remark_on(result: Result | None) -> str | None:
+    """What a frame's column `error` says of a result."""
+    return GUESS if result is not None and result.is_guess else None
 
 
 def compare(
@@ -101,6 +116,7 @@ def compare(
     results: dict[str, Result] = {}
     errors: dict[str, str] = {}
     contradictions: list[str] = []
+    refused: list[str] = []
     line_up = _line_up(DEFAULT_BACKENDS if backends is None else backends, options or {})
     interrupted = False
     for label, (backend, own) in line_up.items():
@@ -121,12 +137,14 @@ def compare(
                 interrupted = results[label].stop_reason == "interrupted"
             except CgbgError as error:
                 errors[label] = str(error)
+                if isinstance(error, TooLargeError):
+                    refused.append(label)
                 if isinstance(error, ContradictionError):
                     contradictions.append(f"{label} has an answer that beats its own bound.")
             except Exception as error:
                 errors[label] = f"{type(error).__name__}: {error}"
     contradictions.extend(_contradictions(graph, results))
-    return Report(tuple(line_up), results, errors, tuple(contradictions))
+    return Report(tuple(line_up), results, errors, tuple(contradictions), tuple(refused))
 
 
 def _line_up(

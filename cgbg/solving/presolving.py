@@ -12,6 +12,7 @@ import numpy as np
 from cgbg.graph import FactorGraph, Ints, add_upward, ceiling_of, count_entries
 from cgbg.reductions import Reduction, reduce_with, split_components
 from cgbg.solving.backend import Backend
+from cgbg.solving.options import options_of
 from cgbg.solving.result import StopReason
 from cgbg.solving.run import Run
 
@@ -20,6 +21,7 @@ from cgbg.solving.run import Run
 def reduced_run(reduction: Reduction, run: Run) -> Iterator[Run]:
     """Yield a run on the smaller graph. Answers pass both ways, and bounds pass up."""
     inner_value = outer_value = -math.inf
+    given_value = run.value
 
     def relay(part: Run) -> None:
         nonlocal inner_value, outer_value
@@ -29,6 +31,8 @@ def reduced_run(reduction: Reduction, run: Run) -> Iterator[Run]:
         if run.best is not None and run.value > outer_value:
             outer_value = run.value
             part.offer(reduction.lower_indices(run.best))
+        if inner_value > given_value:
+            run._is_guess = part._is_guess
         run.prove(part.bound)
 
     with run.part(reduction.graph, observe=relay) as part:
@@ -43,6 +47,7 @@ class _Part:
     best: Ints | None = None
     value: float = -math.inf
     bound: float = math.inf
+    is_guess: bool = False
     is_open: bool = True  # whether more time could help
 
 
@@ -65,7 +70,7 @@ class Presolved(Backend):
 
     def _solve_parts(self, graph: FactorGraph, run: Run) -> StopReason | None:
         parts = [_Part(variables, own) for variables, own in split_components(graph)]
-        if len(parts) == 1:
+        if len(parts) == 1 or options_of(self._backend).get("history"):  # that is of one run
             return self._backend.solve(graph, run)
         reason = None
         # Each part gets its share of the time, and then a share of what the others have left.
@@ -88,6 +93,8 @@ class Presolved(Backend):
                 if len(answers) == len(parts):
                     order = np.argsort(np.concatenate([other.variables for other in parts]))
                     run.offer(np.concatenate(answers)[order])
+            part.is_guess = own._is_guess and not own.proved
+            run._is_guess = any(other.is_guess for other in parts)
             if own.bound < part.bound:
                 part.bound = own.bound
                 run.prove(
@@ -99,7 +106,7 @@ class Presolved(Backend):
         reason, start = None, part.best if run.best is None else run.best[part.variables]
         with run.part(part.graph, seconds, relay) as own:
             if start is not None:
-                own.offer(start)
+                (own.guess if part.is_guess else own.offer)(start)
             reason = self._backend.solve(part.graph, own)
             part.is_open = own._cut_short == "time_limit" and not own.proved
         return reason

@@ -2,13 +2,18 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from cgbg.display import Table, Tabular, format_gap, format_number
+from cgbg.errors import OptionError
 from cgbg.graph import Sense
+
+if TYPE_CHECKING:
+    import pandas
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 StopReason = Literal["finished", "iteration_limit", "time_limit", "interrupted"]
+GUESS = "only a starting guess: the solver found nothing better"  # among a result's methods
 
 
 class TracePoint(NamedTuple):
@@ -17,6 +22,14 @@ class TracePoint(NamedTuple):
     seconds: float
     value: float | None
     bound: float | None
+
+
+class Iteration(NamedTuple):
+    """The value after an iteration, or None if it is forbidden, and the messages sent so far."""
+
+    iteration: int
+    value: float | None
+    messages: int
 
 
 @dataclass(frozen=True)
@@ -39,7 +52,8 @@ class Result(Tabular):
     """The best answer found and what is proved about it, in the graph's own sense.
 
     `assignment` and `value` are None when the status is "infeasible" or "unknown".
-    `methods` names the steps taken by a backend that combines several.
+    `methods` names the steps taken by a backend that combines several. `history` is filled by a
+    backend that is given the option `history=True`.
     """
 
     backend: str
@@ -52,6 +66,26 @@ class Result(Tabular):
     assignment: dict[Hashable, Hashable] | None = field(repr=False)
     trace: tuple[TracePoint, ...] = field(default=(), repr=False)
     methods: tuple[str, ...] = ()
+    history: tuple[Iteration, ...] = field(default=(), repr=False)
+
+    @property
+    def is_guess(self) -> bool:
+        """Whether the answer is only where cgbg started the solver, and none of its work."""
+        return GUESS in self.methods
+
+    def history_frame(self) -> "pandas.DataFrame":
+        """Return a row for each iteration: `iteration`, `value`, `best` so far, and `messages`."""
+        import pandas
+
+        if not self.history:
+            raise OptionError(
+                f"The result of {self.backend!r} has no history. Solve with 'dsa', 'mgm' or "
+                "'maxplus', and history=True."
+            )
+        frame = pandas.DataFrame(self.history).astype({"value": float})
+        best = frame["value"].cummax() if self.sense == "max" else frame["value"].cummin()
+        frame.insert(2, "best", best.ffill())
+        return frame
 
     @property
     def gap(self) -> float | None:
@@ -62,7 +96,7 @@ class Result(Tabular):
 
     def _cells(self) -> dict[str, str]:
         return {
-            "status": self.status,
+            "status": self.status + " (guess)" * self.is_guess,
             "value": format_number(self.value),
             "bound": format_number(self.bound),
             "gap": format_gap(self.gap),

@@ -47,6 +47,8 @@ class Run:
         self._cut_short: StopReason | None = None
         self._fraction: float | None = None
         self._methods: list[str] = []
+        self._history: list[tuple[float, int]] = []  # values, and the messages sent so far
+        self._is_guess = False  # whether `best` is no more than a starting point
         self._polls: list[Callable[[], object]] = []
         self._enough: float | None = None
         self._whole: Run | None = None  # the run that this is a part of
@@ -105,9 +107,19 @@ class Run:
             raise BackendError(f"The backend offered an invalid answer. {error}") from error
         value = self._graph.value(indices)
         if value > self.value:
-            self.best, self.value = indices.copy(), value
+            self.best, self.value, self._is_guess = indices.copy(), value, False
             self._reconcile()
         return value
+
+    def guess(self, assignment: Assignment) -> None:
+        """Offer a starting point. Unless it is beaten or proved optimal, the result says so."""
+        before, was_guess = self.value, self._is_guess
+        self._is_guess = self.offer(assignment) > before or was_guess
+        self._observe(self)
+
+    def record(self, assignment: Assignment, messages: int) -> None:
+        """Add an iteration to `Result.history`, with the messages sent so far. It is no offer."""
+        self._history.append((self._graph.value(assignment), messages))
 
     def prove(self, bound: float) -> None:
         """Declare that no assignment's value exceeds `bound`, rounding errors included.
@@ -159,6 +171,7 @@ class Run:
         deadline = min(self._deadline, self._clock.seconds + seconds)
         part = Run(graph, self.seed, self._clock, deadline, relay)
         part._whole, part._methods, part._polls = self, self._methods, self._polls
+        part._history = self._history
         try:
             yield part
         except Stopped:

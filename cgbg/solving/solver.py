@@ -19,7 +19,7 @@ from cgbg.solving.clock import Clock, checked_time_limit
 from cgbg.solving.monitor import Monitor, ProgressCallback, reporting
 from cgbg.solving.options import options_of
 from cgbg.solving.presolving import Presolved
-from cgbg.solving.result import Result, StopReason
+from cgbg.solving.result import GUESS, Iteration, Result, StopReason
 from cgbg.solving.run import Run, Stopped
 from cgbg.solving.watching import is_large, watch
 
@@ -87,7 +87,11 @@ def solve(
         sense=graph.sense,
         assignment=graph.assignment(run.best) if answered and run.best is not None else None,
         trace=tuple(monitor.trace),
-        methods=tuple(run._methods),
+        methods=(*run._methods, *[GUESS] * (answered and run._is_guess and not run.proved)),
+        history=tuple(
+            Iteration(number, monitor.signed(value), messages)
+            for number, (value, messages) in enumerate(list(run._history))
+        ),
         seconds=clock.seconds,
     )
 

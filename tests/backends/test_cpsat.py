@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import cgbg
@@ -70,3 +71,44 @@ def test_a_forbidden_hint_proves_no_infeasibility():
 
 def test_the_older_name_for_workers_is_taken():
     assert cgbg.solve(GRAPH, "cpsat", parameters={"num_search_workers": 2}).status == "optimal"
+
+
+NO_TIME = {"cpsat": {"parameters": {"max_time_in_seconds": 0}}}
+TWO_PARTS = cgbg.FactorGraph.from_arrays(
+    [6] * 80,
+    [([(v, v + 1) for v in range(79) if v != 39], np.random.default_rng(0).random((78, 6, 6)))],
+)
+
+
+@pytest.mark.parametrize("presolve", [False, True])
+@pytest.mark.parametrize("graph", [cgbg.random_game(12).compile(), TWO_PARTS])
+def test_a_starting_guess_is_called_one(graph, presolve, tmp_path):
+    report = cgbg.compare(graph, ["cpsat"], options=NO_TIME, presolve=presolve)
+    assert "feasible (guess)" in str(report)
+    assert "guess" in report.to_pandas().error[0]
+    cgbg.save(report.results["cpsat"], tmp_path / "result.json")
+    assert cgbg.load(tmp_path / "result.json").is_guess
+    assert not cgbg.solve(graph, "cpsat", presolve=presolve).is_guess
+
+
+def test_a_sweep_and_the_command_line_call_it_one_too(cli, example):
+    backend = {"name": "cpsat", "options": NO_TIME["cpsat"]}
+    assert "guess" in cgbg.sweep({"files": [example], "backends": [backend]}, workers=0).error[0]
+    option = "parameters.max_time_in_seconds=0"
+    assert cli("solve", example, "--backend", "cpsat", "--option", option, "--json").json()[
+        "is_guess"
+    ]
+
+
+def test_a_users_start_is_no_guess():
+    start = [1] * len(GRAPH.sizes)
+    assert not cgbg.solve(GRAPH, "cpsat", initial=start, **NO_TIME["cpsat"]).is_guess
+
+
+@pytest.mark.parametrize("game", [cgbg.random_game(90, 4, 4), cgbg.warehouse_game(70)])
+def test_neighbourhoods_give_a_large_game_a_good_answer_that_the_seed_fixes(game):
+    graph, parameters = game.compile(), {"stop_after_presolve": True, "cp_model_presolve": False}
+    first, second = (cgbg.solve(graph, "cpsat", parameters=parameters) for _ in range(2))
+    best = cgbg.solve(graph, "maxplus").value
+    assert first.assignment == second.assignment
+    assert 0.7 * best < first.value < best < first.bound

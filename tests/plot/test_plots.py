@@ -85,3 +85,11 @@ def test_the_command_line_saves_pictures(cli, example, tmp_path):
     ).json()
     assert (tmp_path / "b.png").read_bytes().startswith(b"\x89PNG")
     assert cli("plot", example, "--output", tmp_path / "a.doc").status == 2
+
+
+def test_a_factor_graph_has_an_interaction_graph():
+    game = cgbg.random_game(7, scope=3)
+    assert plot.interaction_graph(game.compile()).get_title().endswith("7 groups")
+    ax = plot.interaction_graph(cgbg.colouring_graph(9, degree=2))
+    assert ax.get_title().endswith("9 variables")
+    assert len(ax.collections[0].get_segments()) == 9

@@ -1,11 +1,76 @@
-"""The structure of a game or a factor graph, for networkx."""
+"""Factor graphs from networkx graphs with costs, and any model's structure for networkx."""
 
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import combinations
 from typing import Any
 
-from cgbg.errors import ModelError
+import numpy as np
+
+from cgbg.checks import as_domain, is_number, require_memory
+from cgbg.errors import ModelError, brief
 from cgbg.games import Game
-from cgbg.graph import FactorGraph
+from cgbg.graph import FactorGraph, Sense
+
+
+def from_networkx(
+    network: Any,
+    values: int | Iterable[Hashable] | None = None,
+    *,
+    cost: str = "cost",
+    sense: Sense = "min",
+) -> FactorGraph:
+    """Return a graph with a variable for each node, and a factor for each cost.
+
+    A node's attribute "values", or else the argument `values`, gives its labels or their count.
+    The attribute that `cost` names is, on a node, a table with an entry for each value. On an edge
+    it is a table with a row for each value of the edge's first end, or a number that is paid when
+    both ends take the same label. Every edge needs one. An undirected edge has no first end, so
+    its table must be symmetric; use a DiGraph for any other.
+
+    >>> import networkx
+    >>> triangle = networkx.cycle_graph(3)
+    >>> networkx.set_edge_attributes(triangle, 5, "cost")
+    >>> from_networkx(triangle, ["red", "blue"]).value({0: "red", 1: "blue", 2: "red"})
+    5.0
+    """
+    import networkx
+
+    if not isinstance(network, networkx.Graph):
+        raise ModelError(f"Expected a networkx graph, not a {type(network).__name__}.")
+    shared = None if values is None else as_domain(values, "values")
+    domains = {}
+    for node, own in network.nodes(data="values", default=shared):
+        if own is None:
+            raise ModelError(
+                f"Node {brief(node)} has no attribute 'values'. Set it, or pass values=."
+            )
+        domains[node] = as_domain(own, f"Node {brief(node)}")
+    entries = sum(float(len(domains[u])) * len(domains[v]) for u, v in network.edges())
+    require_memory(24 * entries, "These edges' tables", "Use fewer values.")
+    factors: list[tuple[Sequence[Hashable], Any]] = [
+        ((node,), table) for node, table in network.nodes(data=cost) if table is not None
+    ]
+    for u, v, given in network.edges(data=cost):
+        edge = f"Edge {brief((u, v))}"
+        if given is None:
+            raise ModelError(
+                f"{edge} has no attribute {brief(cost)}. Set it, or name another as cost=."
+            )
+        if is_number(given):
+            table = np.where([[a == b for b in domains[v]] for a in domains[u]], given, 0.0)
+        else:
+            try:
+                pair = FactorGraph({0: domains[u], 1: domains[v]}, [((0, 1), given)], sense)
+            except ModelError as error:
+                raise ModelError(f"{edge}: {error}") from None
+            table = pair.batches[0].tables[0]
+            if not (network.is_directed() or u == v or np.array_equal(table, table.T)):
+                raise ModelError(
+                    f"{edge} is undirected, and its table is not symmetric. networkx does not keep "
+                    "the order of its ends, so use a DiGraph."
+                )
+        factors.append(((u,), table.diagonal()) if u == v else ((u, v), table))
+    return FactorGraph(domains, factors, sense)
 
 
 def to_networkx(model: Game | FactorGraph) -> Any:

@@ -38,5 +38,6 @@ def parse(data: bytes, source: Source) -> object:
     return _READERS[kind](content, source.limits)
 
 
-def write(model: Any, file: IO[bytes]) -> None:
+def write(model: Any, file: IO[bytes]) -> list[str]:
     next(module for kind, module in _KINDS.items() if isinstance(model, kind)).write(model, file)
+    return ["the history"] if isinstance(model, Result) and model.history else []

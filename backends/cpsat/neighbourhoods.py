@@ -1,0 +1,154 @@
+"""Large neighbourhood search (Shaw, 1998): free a few variables, and let CP-SAT choose them anew.
+
+CP-SAT's own neighbourhoods wait for the whole model to load, and know nothing of its groups.
+"""
+
+import math
+import time
+from itertools import islice
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cgbg.graph import FactorGraph, Floats, Ints
+from cgbg.solving import Run
+
+from .model import Builder
+from .parameters import NO_PROBING, settings_for
+
+_PARAMETERS = {**NO_PROBING, "cp_model_presolve": False, "max_deterministic_time": 0.05}
+_FIRST_BUDGET, _MOST_BUDGET = 400.0, 20_000.0  # Booleans
+_GROWTH, _SHRINKAGE = 1.4, 0.9
+_WORTH_REPEATING = 0.15  # the share of a pass's neighbourhoods that gained
+_COST_UNITS = 2.0**30
+_OFFER_EVERY = 0.05  # seconds; scoring the whole graph can cost more than a neighbourhood
+
+Tables = dict[tuple[int, ...], Floats]
+
+
+class Neighbourhoods:
+    """Passes over the graph, by turns in balls of whole groups and in trees of variables."""
+
+    def __init__(self, graph: FactorGraph, run: Run) -> None:
+        self._run, self._rng = run, np.random.default_rng(run.seed)
+        self._settings = settings_for(_PARAMETERS, run.seed).text
+        self._sizes: list[int] = graph.sizes.tolist()
+        groups = np.arange(len(self._sizes)) if graph.group_ids is None else graph.group_ids
+        self._group: list[int] = groups.tolist()
+        self._scopes = [scope for b in graph.batches if b.shape for scope in b.scopes.tolist()]
+        self._tables = [table for b in graph.batches if b.shape for table in b.tables]
+        self._factors: list[list[int]] = [[] for _ in self._sizes]
+        self._members: list[list[int]] = [[] for _ in self._sizes]
+        for factor, scope in enumerate(self._scopes):
+            for variable in scope:
+                self._factors[variable].append(factor)
+        for variable, group in enumerate(self._group):
+            self._members[group].append(variable)
+        self._answer = [0] * len(self._sizes)
+        self._value, self._offered_at, self._has_gained = -math.inf, -math.inf, False
+        self._unvisited: dict[int, None] = {}
+        self._budget, self._passes, self._gains, self._tries = _FIRST_BUDGET, 0, 0, 0
+
+    def finish_a_pass(self) -> None:
+        try:
+            self.improve()
+            while self._unvisited:
+                self._run.check()
+                self.improve()
+        finally:
+            self.offer()
+
+    def improve(self) -> None:
+        """Solve one neighbourhood."""
+        if self._run.best is not None and self._run.value > self._value:
+            self.offer()
+            self._answer, self._value = self._run.best.tolist(), self._run.value
+        if not self._unvisited:
+            self._start_a_pass()
+        free = self._grown(self._unvisited.popitem()[0], as_tree=self._passes % 2 == 0)
+        for variable in free:
+            self._unvisited.pop(variable, None)
+        self._tries += 1
+        self._reoptimise(free)
+        if time.perf_counter() >= self._offered_at + _OFFER_EVERY:
+            self.offer()
+
+    def offer(self) -> None:
+        if self._has_gained:
+            self._value = self._run.offer(np.array(self._answer))
+            self._offered_at, self._has_gained = time.perf_counter(), False
+
+    def _start_a_pass(self) -> None:
+        if self._gains < _WORTH_REPEATING * self._tries:
+            self._budget = min(_MOST_BUDGET, _GROWTH * self._budget)
+        self._unvisited = dict.fromkeys(self._rng.permutation(len(self._sizes)).tolist())
+        self._passes, self._gains, self._tries = self._passes + 1, 0, 0
+
+    def _grown(self, first: int, as_tree: bool) -> dict[int, int]:
+        """Connected variables, each with its place among them, within the budget of Booleans."""
+        free: dict[int, int] = {}
+        frontier, seen, booleans = [first], {first}, 0
+        while frontier and booleans < self._budget:
+            drawn = frontier.pop(self._rng.integers(len(frontier)))
+            for variable in [drawn] if as_tree else [drawn, *self._members[self._group[drawn]]]:
+                scopes = [self._scopes[factor] for factor in self._factors[variable]]
+                links = {tuple(v for v in scope if v in free) for scope in scopes} - {()}
+                more = self._sizes[variable] * (
+                    1 + sum(math.prod(self._sizes[v] for v in link) for link in links)
+                )
+                too_large = free and booleans + more > 2 * self._budget
+                if variable in free or too_large or (as_tree and len(links) > 1):
+                    continue
+                free[variable], booleans = len(free), booleans + more
+                frontier += sorted(fresh := {v for scope in scopes for v in scope} - seen)
+                seen |= fresh
+        return free
+
+    def _reoptimise(self, free: dict[int, int]) -> None:
+        before = np.array([self._answer[variable] for variable in free])
+        losses = self._losses(free)
+        if not (loss := _total(losses, before)):
+            return
+        builder = Builder(np.array([self._sizes[v] for v in free]), None, lambda: None, loss)
+        for scope, table in losses.items():
+            builder.add(np.array(scope), table)
+        encoding = builder.finish(lambda total: max(total / _COST_UNITS, 5e-324))
+        solver = cp_model.CpSolver()
+        solver.parameters.parse_text_format(self._settings)
+        solver.parameters.max_time_in_seconds = self._run.remaining
+        status = solver.solve(encoding.model)
+        if status != cp_model.OPTIMAL:
+            self._budget *= _SHRINKAGE
+        if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            after = encoding.answer(
+                list(islice(solver.response_proto.solution, encoding.value_count))
+            )
+            if (remaining := _total(losses, after)) <= loss:
+                self._gains += remaining < loss
+                self._has_gained |= remaining < loss
+                for variable, value in zip(free, after.tolist(), strict=True):
+                    self._answer[variable] = value
+
+    def _losses(self, free: dict[int, int]) -> Tables:
+        """The tables over the free variables. One that forbids the answer is only a penalty."""
+        kept: Tables = {}
+        broken = []
+        for factor in sorted({f for variable in free for f in self._factors[variable]}):
+            scope, table = self._scopes[factor], self._tables[factor]
+            places = tuple(free[v] for v in scope if v in free)
+            part = table[tuple(slice(None) if v in free else self._answer[v] for v in scope)]
+            if table[tuple(self._answer[v] for v in scope)] == -np.inf:
+                broken.append((places, part == -np.inf))
+            else:
+                kept[places] = kept[places] + part if places in kept else part
+        losses = {places: table.max() - table for places, table in kept.items()}
+        if broken:
+            penalty = 2 * sum(table[table < np.inf].max() for table in losses.values()) or 1.0
+            for places, forbidden in broken:
+                losses[places] = losses.get(places, 0.0) + min(penalty, 1e290) * forbidden
+        return losses
+
+
+def _total(losses: Tables, choice: Ints) -> float:
+    chosen = choice.tolist()
+    return float(sum(table[tuple(chosen[v] for v in scope)] for scope, table in losses.items()))

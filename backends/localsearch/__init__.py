@@ -1,0 +1,60 @@
+"""The local searches that DCOP papers use as baselines, simulated in synchronous iterations."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from cgbg.graph import FactorGraph
+from cgbg.solving import OptionError, Run, StopReason, require_count
+
+from ..shared.bundled import Bundled
+
+
+@dataclass(frozen=True)
+class Dsa(Bundled):
+    """The distributed stochastic algorithm: each variable may take its best value, all at once.
+
+    Zhang, Wang, Xing and Wittenburg, 2005. Variant A moves only to gain. B also moves between
+    tied values while one of its factors is short of its best entry, and C always does.
+    """
+
+    name = "dsa"
+    _kernels = ("localsearch.driver",)
+
+    variant: Literal["A", "B", "C"] = "B"
+    probability: float = 0.7  # that a variable which can move does so
+    iterations: int = 1000
+    history: bool = False
+
+    def __post_init__(self) -> None:
+        require_count("iterations", self.iterations)
+        if not 0 < self.probability <= 1:
+            raise OptionError(f"probability must be above 0 and at most 1, not {self.probability}.")
+
+    def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
+        self._load_kernels(run)
+        from .driver import search
+
+        return search(graph, run, self.variant, self.probability, self.iterations, self.history)
+
+
+@dataclass(frozen=True)
+class Mgm(Bundled):
+    """Maximum gain messages: a variable moves if no neighbour gains more, so the value never falls.
+
+    Maheswaran, Pearce and Tambe, 2004.
+    """
+
+    name = "mgm"
+    _kernels = ("localsearch.driver",)
+
+    iterations: int = 1000
+    history: bool = False
+
+    def __post_init__(self) -> None:
+        require_count("iterations", self.iterations)
+
+    def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
+        self._load_kernels(run)
+        from .driver import search
+
+        return search(graph, run, "MGM", 1.0, self.iterations, self.history)

@@ -1,0 +1,1 @@
+"""pyDCOP's YAML format for distributed constraint optimisation problems."""

@@ -1,0 +1,247 @@
+"""Read a DCOP as a factor graph. Every table's size is checked before any is filled."""
+
+import math
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cgbg.checks import MAX_ARITY, Floats
+from cgbg.errors import FormatError, TooLargeError, brief, suggest
+from cgbg.formats.others.dcop.document import Node, Scalar, parse
+from cgbg.formats.others.dcop.domains import Domain, read_domain
+from cgbg.formats.others.dcop.expressions import Expression
+from cgbg.formats.others.dcop.tabulating import Failure, Tabulator
+from cgbg.formats.ours import documents
+from cgbg.formats.plumbing.files import Source
+from cgbg.graph import FactorGraph, Sense
+
+_PLACEMENT = ("agents", "routes", "hosting_costs", "distribution_hints")
+_SECTIONS = ("name", "objective", "domains", "variables", "external_variables", "constraints")
+_VARIABLE_KEYS = ("domain", "initial_value", "cost_function", "noise_level")
+_CONSTRAINT_KEYS = ("type", "function", "variables", "values", "default")
+_NOTHING = Scalar("", True)
+
+Fields = dict[str, Node]
+
+
+class _Variable(NamedTuple):
+    domain: Domain
+    kept: slice  # of its values: all, or the one at which an external variable is fixed
+
+
+class _Constraint(NamedTuple):
+    name: str
+    scope: tuple[str, ...]
+    fill: Callable[[], Floats]
+
+
+def read(source: Source) -> object:
+    text = source.text()
+    if text.lstrip().startswith("{") and '"cgbg-' in text:  # our JSON opens under any name
+        return documents.parse(text.encode(), source)
+    return _Reader(source).graph(_mapping(parse(text, source.limits), "a pyDCOP file"))
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self._source, self._tabulator = source, Tabulator(source.limits)
+        self._variables: dict[str, _Variable] = {}
+        self._constraints: list[_Constraint] = []
+        self._entries = 0.0
+        self._ignored: dict[str, None] = {}
+
+    def graph(self, content: Fields) -> FactorGraph:
+        if (objective := _text(content, "objective")) not in ("min", "max"):
+            raise FormatError(f"the objective is {brief(objective)}. It must be min or max.")
+        sense: Sense = "min" if objective == "min" else "max"
+        self._note_unknown(content, (*_SECTIONS, *_PLACEMENT))
+        domains = {}
+        for name, fields in _entries(content, "domains"):
+            with _naming(f"domain {brief(name)}"):
+                domains[name] = read_domain(_required(fields, "values"))
+        for section in ("variables", "external_variables"):
+            for name, fields in _entries(content, section):
+                with _naming(f"variable {brief(name)}"):
+                    self._add_variable(name, fields, domains, section != "variables")
+        for name, fields in _entries(content, "constraints"):
+            with _naming(title := f"constraint {brief(name)}"):
+                self._add_constraint(title, fields)
+        factors = [(c.scope, self._table(c, sense)) for c in self._constraints]
+        if "noise_level" in self._ignored:
+            self._source.warn("noise_level asks for random costs, and is ignored.")
+        if unknown := [key for key in self._ignored if key != "noise_level"]:
+            self._source.warn(
+                f"these keys mean nothing to pyDCOP, and are ignored: {brief(unknown)}."
+            )
+        return FactorGraph({name: self._labels(name) for name in self._variables}, factors, sense)
+
+    def _note_unknown(self, fields: Fields, known: Collection[str]) -> None:
+        self._ignored |= dict.fromkeys(k for k in fields if k not in known and k != "description")
+
+    def _labels(self, name: str) -> Any:
+        return self._variables[name].domain.labels[self._variables[name].kept]
+
+    def _count(self, entries: float) -> None:
+        self._entries += entries
+        self._source.limits.require("max_entries", self._entries, "values and table entries")
+
+    def _add_variable(
+        self, name: str, fields: Fields, domains: dict[str, Domain], is_external: bool
+    ) -> None:
+        if name in self._variables:
+            raise FormatError("it is also an external variable. Keep one.")
+        self._source.limits.require("max_variables", len(self._variables) + 1, "variables")
+        if (domain := domains.get(wanted := _text(fields, "domain"))) is None:
+            raise FormatError(f"there is no domain {brief(wanted)}. {suggest(wanted, domains)}")
+        self._count(len(domain.labels))
+        held = domain.index(_text(fields, "initial_value")) if is_external else 0
+        self._variables[name] = _Variable(domain, slice(held, held + 1 if is_external else None))
+        self._note_unknown(fields, _VARIABLE_KEYS)
+        if "noise_level" in fields:
+            self._ignored["noise_level"] = None
+        if "cost_function" in fields:
+            expression = Expression(_text(fields, "cost_function"))
+            for other in set(expression.scope) - {name}:
+                raise FormatError(f"its cost_function uses {brief(other)}. Make that a constraint.")
+            title = f"the cost_function of variable {brief(name)}"
+            self._add(_Constraint(title, expression.scope, partial(self._interpreted, expression)))
+
+    def _add_constraint(self, title: str, fields: Fields) -> None:
+        if "source" in fields:
+            raise FormatError(
+                "'source' names Python code, which cgbg never runs. Write the function in the file."
+            )
+        if "partial" in fields:
+            raise FormatError("'partial' is not supported. Write its values into the function.")
+        self._note_unknown(fields, _CONSTRAINT_KEYS)
+        if (kind := _text(fields, "type")) == "intention":
+            expression = Expression(_text(fields, "function"))
+            self._add(_Constraint(title, expression.scope, partial(self._interpreted, expression)))
+        elif kind == "extensional":
+            names = _required(fields, "variables")
+            listed = names if isinstance(names, list) else [names]
+            scope = tuple(_scalar(name, "a variable's name").text for name in listed)
+            self._add(_Constraint(title, scope, partial(self._listed, scope, fields)))
+        else:
+            kinds = ("intention", "extensional")
+            raise FormatError(f"its type is {brief(kind)}. {suggest(kind, kinds)}")
+
+    def _add(self, constraint: _Constraint) -> None:
+        scope = constraint.scope
+        for name in (name for name in scope if name not in self._variables):
+            raise FormatError(
+                f"there is no variable {brief(name)}. {suggest(name, self._variables)}"
+            )
+        if len(set(scope)) < len(scope):
+            raise FormatError("it names a variable twice. Name each once.")
+        self._count(min(1e100, math.prod(len(self._variables[n].domain.labels) for n in scope)))
+        if len(scope) > MAX_ARITY // 2:
+            raise FormatError(f"it has over {MAX_ARITY // 2} variables. Split it up.")
+        self._constraints.append(constraint)
+
+    def _table(self, constraint: _Constraint, sense: Sense) -> Floats:
+        with _naming(constraint.name):
+            table = constraint.fill()
+            for where in np.argwhere(table == (-math.inf if sense == "min" else math.inf))[:1]:
+                raise FormatError(
+                    f"at {self._assignment(constraint.scope, where)} it is {table[tuple(where)]}, "
+                    f"which is infinitely good for the objective {sense}. Give a finite number."
+                )
+            return table
+
+    def _assignment(self, scope: tuple[str, ...], where: Any) -> str:
+        return brief({n: self._labels(n)[i] for n, i in zip(scope, where, strict=True)}, 120)
+
+    def _interpreted(self, expression: Expression) -> Floats:
+        variables = {name: self._variables[name] for name in expression.scope}
+        operands = {name: domain.operands[kept] for name, (domain, kept) in variables.items()}
+        distinct, codes = expression.tabulate(operands, self._tabulator)
+        table = np.asarray(np.array(list(map(_number, distinct)))[codes])
+        for where in np.argwhere(np.isnan(table))[:1]:
+            outcome = distinct[codes[tuple(where)]]
+            reason = (
+                outcome.reason if isinstance(outcome, Failure) else f"it gives {brief(outcome)}"
+            )
+            raise FormatError(
+                f"it has no cost at {self._assignment(expression.scope, where)} ({reason})."
+            )
+        return table
+
+    def _listed(self, scope: tuple[str, ...], fields: Fields) -> Floats:
+        domains = [self._variables[name].domain for name in scope]
+        costs: dict[tuple[int, ...], float] = {}
+        for key, assignments in _mapping(fields.get("values", {}), "'values'").items():
+            cost = _cost(key)
+            for assignment in _scalar(assignments, "a list of assignments").text.split("|"):
+                words = [assignment.strip()] if len(scope) == 1 else assignment.split()
+                if len(words) != len(scope):
+                    raise FormatError(f"{brief(assignment.strip())} is not {len(scope)} values.")
+                if costs.setdefault(tuple(map(Domain.index, domains, words)), cost) != cost:
+                    raise FormatError(f"{brief(assignment.strip())} has two costs. Keep one.")
+        default = _cost(_text(fields, "default")) if "default" in fields else math.nan
+        table = np.full([len(domain.labels) for domain in domains], default)
+        for cell, cost in costs.items():
+            table[cell] = cost
+        table = np.asarray(table[tuple(self._variables[name].kept for name in scope)])
+        for where in np.argwhere(np.isnan(table))[:1]:
+            raise FormatError(
+                f"{self._assignment(scope, where)} has no cost. List it, or give a default."
+            )
+        return table
+
+
+@contextmanager
+def _naming(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (FormatError, TooLargeError) as error:
+        raise type(error)(f"{what}: {error}") from None
+
+
+def _number(value: object) -> float:
+    """NaN for what is no float64."""
+    try:
+        return float(value) if isinstance(value, int | float) else math.nan
+    except OverflowError:
+        return math.nan
+
+
+def _cost(text: str) -> float:
+    value = Scalar(text, True).value()
+    try:  # YAML 1.1 takes 1e3 and inf for text
+        cost = math.nan if isinstance(value, bool) else float(value)
+    except (ValueError, OverflowError):
+        cost = math.nan
+    if math.isnan(cost) or (math.isinf(cost) and "inf" not in text.lower()):
+        raise FormatError(f"the cost {brief(text)} is not a number that float64 holds.")
+    return cost
+
+
+def _mapping(node: Node, what: str) -> Fields:
+    if node != _NOTHING and not isinstance(node, dict):
+        raise FormatError(f"{what} must be a mapping, with lines of the form 'key: value'.")
+    return node if isinstance(node, dict) else {}
+
+
+def _scalar(node: Node, what: str) -> Scalar:
+    if not isinstance(node, Scalar):
+        raise FormatError(f"{what} must be text or a number. Put it in quotes.")
+    return node
+
+
+def _required(fields: Fields, key: str) -> Node:
+    if key not in fields:
+        raise FormatError(f"the key {key!r} is missing. pyDCOP's format needs it.")
+    return fields[key]
+
+
+def _text(fields: Fields, key: str) -> str:
+    return _scalar(_required(fields, key), repr(key)).text
+
+
+def _entries(content: Fields, section: str) -> Iterator[tuple[str, Fields]]:
+    for name, node in _mapping(content.get(section, {}), repr(section)).items():
+        yield name, _mapping(node, f"{brief(name)} under {section!r}")
