@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
@@ -31,7 +30,6 @@ _WORTH_DROPPING = 0.9  # the share of the values that stay
 _ANNEALING_A_VARIABLE = 3e-4  # seconds, at first
 _SEARCH_BY = 0.6  # the share of the time limit that exact search is sure to get
 _FEW_VARIABLES = 200
-_STILL_WIDE = 0.7  # of the plain gap; no proof is near, so the answer gets turns between rounds
 _BEYOND_SEARCH = 0.15  # of the plain gap; search starts from that, so it cannot then catch up
 
 
@@ -135,12 +133,7 @@ def tighten_with_regions(work: Work) -> None:
     assert work.plain is not None
     run, plain_gap = work.run, work.run.bound - work.run.value
     work.tightening = start_tightening(work.graph, run, work.plain, work.effort, work.stack)
-    for rounds in itertools.count():
-        if not work.tightening or work.tightening.stalled or not work.effort.seconds:
-            return
-        is_wide = run.bound - run.value > _STILL_WIDE * plain_gap
-        if is_wide and rounds > 1 and work.effort.is_timed:
-            _improve_for(work.plain, run, work.effort.limit / 20)
+    while work.tightening and not work.tightening.stalled and work.effort.seconds:
         work.is_beyond_search = run.bound - run.value < _BEYOND_SEARCH * plain_gap
         if (seconds := math.inf if work.is_beyond_search else work.seconds_before_search) <= 0:
             return
