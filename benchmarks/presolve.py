@@ -15,7 +15,7 @@ from common import in_new_process, show, warm_up
 import cgbg
 
 FAMILIES = {"random": cgbg.random_game, "warehouse": cgbg.warehouse_game}
-SIZES = (10, 15, 25, 40, 60, 100, 150, 250, 400, 725, 1500, 3000)
+SIZES = (10, 15, 25, 40, 60, 100, 150, 250, 400, 725, 1500, 3000, 10_000, 20_000)
 OPTIONS = {"cpsat": {"neighbourhoods": False}}  # they need a second core, and prove nothing
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -51,11 +51,10 @@ def fire_map(
         (dots(ax, houses, size * 0.7, marker="s", color=WARM, lw=0, zorder=2), "house"),
         (Line2D([], [], color=FAINT, lw=_REACH_WIDTH), "within reach"),
     ]
-    if policy is not None:
-        entries += [
-            (Line2D([], [], color=ACCENT, lw=always * share), text)
-            for share, text in ((1, "goes for every type"), (0.5, "goes for half its types"))
-        ]
+    drawn = sorted(set(shares) - {0}, reverse=True)
+    for share in drawn if len(drawn) <= 4 else (drawn[0], drawn[len(drawn) // 2], drawn[-1]):
+        line = Line2D([], [], color=ACCENT, lw=always * share)
+        entries.append((line, f"goes for {share:.0%} of its types"))
     title = f"Fire fighting: {len(layout.agents):,} agents, {len(layout.houses):,} houses"
     ax.set_title(title + (" (one corner)" if side < 1 else ""), fontsize=10)
     limits = (-0.03 * side, 1.03 * side)

@@ -16,6 +16,7 @@ from cgbg.plot.style import ACCENT, FAINT, INK, WARM, axes_or_new, dots, label, 
 
 _MOST_AGENTS, _LABELLED_AGENTS = 800, 40
 _MOST_VARIABLES, _MOST_UNGROUPED, _LABELLED_VARIABLES, _MOST_FACTORS = 64, 200, 12, 600
+_RIM = 0.07  # of a group's disc, beyond its variables
 _GROUP_FILL = "#dcebf5"
 _HALO = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.8}
 
@@ -84,7 +85,7 @@ def factor_graph(graph: FactorGraph, ax: Axes | None = None) -> Axes:
             [np.cos(angles), np.sin(angles)]
         )
         if grouped:
-            ax.add_patch(Circle(centre, radius + 0.07, color=_GROUP_FILL, zorder=0, clip_on=False))
+            ax.add_patch(Circle(centre, radius + _RIM, color=_GROUP_FILL, zorder=0))
     shown = np.flatnonzero(~np.isnan(at[:, 0]))
     size, drawn, entries = float(np.clip(1500 / max(1, len(shown)), 10, 110)), 0, []
     for batch in scopes:
@@ -97,15 +98,12 @@ def factor_graph(graph: FactorGraph, ax: Axes | None = None) -> Axes:
     for variable in (
         shown if len(shown) <= (_LABELLED_VARIABLES if grouped else _LABELLED_AGENTS) else ()
     ):
-        above = at[variable, 1] >= centres[np.searchsorted(groups, group[variable]), 1] - 1e-9
-        label(
-            ax,
-            graph.variables[variable],
-            at[variable],
-            (0, 11 if above else -11),
-            bbox=_HALO,
-            zorder=4,
-        )
+        centre = centres[np.searchsorted(groups, group[variable])]
+        side = 1 if at[variable, 1] >= centre[1] - 1e-9 else -1
+        # A label's halo would cut a piece out of a disc.
+        halo, lift = (None, _RIM * side) if grouped else (_HALO, 0.0)
+        spot = at[variable, 0], at[variable, 1] + lift
+        label(ax, graph.variables[variable], spot, (0, 11 * side), bbox=halo, zorder=4)
     total = sum(map(len, scopes))
     _frame(
         ax,
@@ -156,6 +154,6 @@ def _frame(ax: Axes, title: str, detail: str, points: Floats) -> None:
         ax.update_datalim([points.min(axis=0) - margin, points.max(axis=0) + margin])
     ax.set_title(f"{title}: {detail}", fontsize=10, color=INK)
     ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0.02)
+    ax.margins(0)
     ax.autoscale_view()
     ax.set_axis_off()
