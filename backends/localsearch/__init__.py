@@ -22,10 +22,12 @@ class Dsa(Bundled):
 
     variant: Literal["A", "B", "C"] = "B"
     probability: float = 0.7  # that a variable which can move does so
+    restarts: int = 10
     iterations: int = 1000
-    history: bool = False
+    history: bool = False  # of the first restart
 
     def __post_init__(self) -> None:
+        require_count("restarts", self.restarts)
         require_count("iterations", self.iterations)
         if not 0 < self.probability <= 1:
             raise OptionError(f"probability must be above 0 and at most 1, not {self.probability}.")
@@ -34,7 +36,7 @@ class Dsa(Bundled):
         self._load_kernels(run)
         from .driver import search
 
-        return search(graph, run, self.variant, self.probability, self.iterations, self.history)
+        return search(graph, run, self, self.variant, self.probability)
 
 
 @dataclass(frozen=True)
@@ -47,14 +49,16 @@ class Mgm(Bundled):
     name = "mgm"
     _kernels = ("localsearch.driver",)
 
+    restarts: int = 10
     iterations: int = 1000
-    history: bool = False
+    history: bool = False  # of the first restart
 
     def __post_init__(self) -> None:
+        require_count("restarts", self.restarts)
         require_count("iterations", self.iterations)
 
     def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
         self._load_kernels(run)
         from .driver import search
 
-        return search(graph, run, "MGM", 1.0, self.iterations, self.history)
+        return search(graph, run, self, "MGM", 1.0)

@@ -1,5 +1,9 @@
 """Run the iterations in short steps, and watch the clock between them."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -8,35 +12,46 @@ from cgbg.solving import Run, StopReason, require_memory
 
 from .kernels import RULES, Team, iterate
 
+if TYPE_CHECKING:
+    from . import Dsa, Mgm
+
 _ENTRIES_A_STEP = 4_000_000
 
 
 def search(
-    graph: FactorGraph, run: Run, rule: str, probability: float, iterations: int, history: bool
+    graph: FactorGraph, run: Run, options: Dsa | Mgm, rule: str, probability: float
 ) -> StopReason | None:
-    """Start from the caller's answer or at random. End early once no variable can move."""
+    """The first restart is from the caller's answer, if there is one, and the others at random."""
     run.check()
     require_memory(32.0 * graph.sizes.sum(), "Local search on this graph", "Use smaller domains.")
-    flat, rng = flatten(graph), np.random.default_rng(run.seed)
-    start = rng.integers(graph.sizes) if run.best is None else np.array(run.best)
-    team = _team(flat, start, _neighbour_counts(flat) if history else np.zeros_like(start))
-    stride = 1 if history else max(1, _ENTRIES_A_STEP // (count_entries(graph) + 100))
-    run.offer(start)
-    if history:
-        run.record(start, int(team.messages[0]))
-    for done in range(0, iterations, stride):
-        run.advance(done / iterations)
-        run.check()
-        count, score = min(stride, iterations - done), tuple(team.best_score)
-        draws = rng.random(count * len(start))
-        made = iterate(flat, team, RULES[rule], float(probability), draws, count)
-        if tuple(team.best_score) > score:
-            run.offer(team.best)
-        if history:
-            run.record(team.answer, int(team.messages[0]))
-        if made < count:
-            return None
-    return "iteration_limit"
+    flat, iterations = flatten(graph), options.iterations
+    iterations_a_step = max(1, _ENTRIES_A_STEP // (count_entries(graph) + 100))
+
+    def settles(restart: int) -> bool:
+        """Run one restart, and return whether it came to where no variable can move."""
+        rng = np.random.default_rng([run.seed, restart])
+        is_warm, recording = not restart and run.best is not None, not restart and options.history
+        start = np.array(run.best) if is_warm else rng.integers(graph.sizes)
+        team = _team(flat, start, _neighbour_counts(flat) if recording else np.zeros_like(start))
+        run.offer(start)
+        if recording:
+            run.record(start, int(team.messages[0]))
+        for done in range(0, iterations, stride := 1 if recording else iterations_a_step):
+            run.advance((restart + done / iterations) / options.restarts)
+            run.check()
+            count, score = min(stride, iterations - done), tuple(team.best_score)
+            draws = rng.random(count * len(start))
+            made = iterate(flat, team, RULES[rule], float(probability), draws, count)
+            if tuple(team.best_score) > score:
+                run.offer(team.best)
+            if recording:
+                run.record(team.answer, int(team.messages[0]))
+            if made < count:
+                return True
+        return False
+
+    settled = sum(map(settles, range(options.restarts)))
+    return None if settled == options.restarts else "iteration_limit"
 
 
 def exercise(graph: FactorGraph) -> None:
