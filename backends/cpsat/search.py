@@ -27,7 +27,8 @@ def optimise(
     graph: FactorGraph, run: Run, parameters: Mapping[str, object], neighbourhoods: bool
 ) -> StopReason | None:
     forbids = any(batch.tables.min() == -math.inf for batch in graph.batches)
-    is_large = count_entries(graph) > _SLOW_TO_ANSWER
+    entries = count_entries(graph)
+    is_large = entries > _SLOW_TO_ANSWER
     defaults = NO_PROBING if is_large and not forbids else {}
     settings = settings_for({**defaults, **parameters}, run.seed)
     for name in settings.voiding:
@@ -37,13 +38,17 @@ def optimise(
     if is_cold:
         run.guess([0] * len(graph.sizes))
     run.prove(losses.ceiling)
-    nearby = Neighbourhoods(graph, run) if neighbourhoods and not run.proved else None
-    if nearby and is_cold and is_large and not _OWN_LIMITS & parameters.keys():
+    pass_first = is_cold and is_large and not _OWN_LIMITS & parameters.keys()
+    # Without a limit, a race between the two models would let the clock choose among tied answers.
+    alongside = run.remaining < math.inf or "max_time_in_seconds" in parameters
+    is_needed = neighbourhoods and (pass_first or alongside) and not run.proved
+    nearby = Neighbourhoods(graph, run) if is_needed else None
+    if nearby and pass_first:
         nearby.finish_a_pass()
-    if run.remaining == math.inf and "max_time_in_seconds" not in parameters:
-        nearby = None  # a race between the two would let the clock choose among tied answers
+    if not alongside:
+        nearby = None
     # CP-SAT tells some bounds only once it has stopped, and a large model is slow to stop.
-    last_call = min(run.remaining / 10, _SECONDS_TO_STOP * count_entries(graph))
+    last_call = min(run.remaining / 10, _SECONDS_TO_STOP * entries)
     completed = losses.refine(
         run,
         lambda cap: _search(

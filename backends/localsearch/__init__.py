@@ -10,7 +10,30 @@ from ..shared.bundled import Bundled
 
 
 @dataclass(frozen=True)
-class Dsa(Bundled):
+class LocalSearch(Bundled):
+    """The options and the driver that every rule for moving shares."""
+
+    _kernels = ("localsearch.driver",)
+
+    restarts: int = 10
+    iterations: int = 1000
+    history: bool = False  # of the first restart
+
+    def __post_init__(self) -> None:
+        require_count("restarts", self.restarts)
+        require_count("iterations", self.iterations)
+
+    def _search(
+        self, graph: FactorGraph, run: Run, rule: str, probability: float
+    ) -> StopReason | None:
+        self._load_kernels(run)
+        from .driver import search
+
+        return search(graph, run, self, rule, probability)
+
+
+@dataclass(frozen=True)
+class Dsa(LocalSearch):
     """The distributed stochastic algorithm: each variable may take its best value, all at once.
 
     Zhang, Wang, Xing and Wittenburg, 2005. Variant A moves only to gain. B also moves between
@@ -18,47 +41,27 @@ class Dsa(Bundled):
     """
 
     name = "dsa"
-    _kernels = ("localsearch.driver",)
 
     variant: Literal["A", "B", "C"] = "B"
     probability: float = 0.7  # that a variable which can move does so
-    restarts: int = 10
-    iterations: int = 1000
-    history: bool = False  # of the first restart
 
     def __post_init__(self) -> None:
-        require_count("restarts", self.restarts)
-        require_count("iterations", self.iterations)
+        super().__post_init__()
         if not 0 < self.probability <= 1:
             raise OptionError(f"probability must be above 0 and at most 1, not {self.probability}.")
 
     def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
-        self._load_kernels(run)
-        from .driver import search
-
-        return search(graph, run, self, self.variant, self.probability)
+        return self._search(graph, run, self.variant, self.probability)
 
 
 @dataclass(frozen=True)
-class Mgm(Bundled):
+class Mgm(LocalSearch):
     """Maximum gain messages: a variable moves if no neighbour gains more, so the value never falls.
 
     Maheswaran, Pearce and Tambe, 2004.
     """
 
     name = "mgm"
-    _kernels = ("localsearch.driver",)
-
-    restarts: int = 10
-    iterations: int = 1000
-    history: bool = False  # of the first restart
-
-    def __post_init__(self) -> None:
-        require_count("restarts", self.restarts)
-        require_count("iterations", self.iterations)
 
     def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
-        self._load_kernels(run)
-        from .driver import search
-
-        return search(graph, run, self, "MGM", 1.0)
+        return self._search(graph, run, "MGM", 1.0)

@@ -13,13 +13,13 @@ from cgbg.solving import Run, StopReason, require_memory
 from .kernels import RULES, Team, iterate
 
 if TYPE_CHECKING:
-    from . import Dsa, Mgm
+    from . import LocalSearch
 
 _ENTRIES_A_STEP = 4_000_000
 
 
 def search(
-    graph: FactorGraph, run: Run, options: Dsa | Mgm, rule: str, probability: float
+    graph: FactorGraph, run: Run, options: LocalSearch, rule: str, probability: float
 ) -> StopReason | None:
     """The first restart is from the caller's answer, if there is one, and the others at random."""
     run.check()
