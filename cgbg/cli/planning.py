@@ -9,7 +9,7 @@ from cgbg.cli import arguments
 from cgbg.cli.output import print_json, say
 from cgbg.decpomdp import DecPomdp, SequentialPolicy, aloha, firefighting
 from cgbg.decpomdp import plan as make_plan
-from cgbg.decpomdp.evaluation import RUNS
+from cgbg.decpomdp.evaluating.evaluation import RUNS
 from cgbg.errors import OptionError, brief, suggest
 from cgbg.formats import save
 

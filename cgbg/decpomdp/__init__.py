@@ -1,10 +1,10 @@
 """Planning over time: Dec-POMDPs as a series of games."""
 
 from cgbg.decpomdp.domains import aloha, firefighting
-from cgbg.decpomdp.evaluation import Evaluation, evaluate
-from cgbg.decpomdp.model import DecPomdp
-from cgbg.decpomdp.parts import Observation, Reward, StateFactor, Transfer, Transition
-from cgbg.decpomdp.planning import Plan, plan
+from cgbg.decpomdp.evaluating.evaluation import Evaluation, evaluate
+from cgbg.decpomdp.model.decpomdp import DecPomdp
+from cgbg.decpomdp.model.parts import Observation, Reward, StateFactor, Transfer, Transition
+from cgbg.decpomdp.planners.planning import Plan, plan
 from cgbg.decpomdp.policy import Controller, SequentialPolicy
 
 __all__ = [

@@ -21,12 +21,12 @@ from cgbg.decpomdp import (
     evaluate,
     firefighting,
 )
-from cgbg.decpomdp.evaluation import exact_values
-from cgbg.decpomdp.frontier import Frontier
-from cgbg.decpomdp.heuristics import HEURISTICS, BeliefTree
-from cgbg.decpomdp.histories import advance
-from cgbg.decpomdp.ranking import best_rules
-from cgbg.decpomdp.scopes import reduced_scopes
+from cgbg.decpomdp.evaluating.evaluation import exact_values
+from cgbg.decpomdp.evaluating.histories import advance
+from cgbg.decpomdp.planners.factored.frontier import Frontier
+from cgbg.decpomdp.planners.factored.scopes import reduced_scopes
+from cgbg.decpomdp.planners.flat.heuristics import HEURISTICS, BeliefTree
+from cgbg.decpomdp.planners.flat.ranking import best_rules
 
 METHODS = ["factored-fspc", "fspc", "gmaa", "dice", "fixed", "random"]
 # Published with the MADP toolbox, at discount 1.

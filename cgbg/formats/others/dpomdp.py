@@ -6,7 +6,7 @@ import numpy as np
 
 from cgbg.checks import Floats
 from cgbg.decpomdp import DecPomdp, StateFactor
-from cgbg.decpomdp.model import from_joint_tables
+from cgbg.decpomdp.model.decpomdp import from_joint_tables
 from cgbg.errors import FormatError, brief
 from cgbg.formats.others.dpomdp_syntax import HEADER, Joint, Names, Statement, statements_of
 from cgbg.formats.others.dpomdp_tables import Sets, read_tables

@@ -9,8 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cgbg.checks import Floats, as_floats, frozen, require_memory
-from cgbg.decpomdp.parts import Observation, Reward, StateFactor, Transfer, Transition
-from cgbg.decpomdp.tables import ACTION, NEXT, SIGHT, STATE, Axis, Local, axes_of, contract, pattern
+from cgbg.decpomdp.model.parts import Observation, Reward, StateFactor, Transfer, Transition
+from cgbg.decpomdp.model.tables import (
+    ACTION,
+    NEXT,
+    SIGHT,
+    STATE,
+    Axis,
+    Local,
+    axes_of,
+    contract,
+    pattern,
+)
 from cgbg.errors import ModelError, brief
 from cgbg.games.parts import Label
 from cgbg.games.probability import normalised
@@ -18,7 +28,7 @@ from cgbg.graph import labelled
 from cgbg.graph.building import positions_of
 
 if TYPE_CHECKING:
-    from cgbg.decpomdp.model import DecPomdp
+    from cgbg.decpomdp.model.decpomdp import DecPomdp
 
 
 class PartReader:

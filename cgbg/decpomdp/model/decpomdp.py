@@ -8,10 +8,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from cgbg.checks import Floats, is_number, require_distinct, require_memory
-from cgbg.decpomdp.checking import PartReader
-from cgbg.decpomdp.flat import FlatModel, flat_entries, flatten_part, require_flat
-from cgbg.decpomdp.parts import Observation, Reward, StateFactor, Transfer, Transition
-from cgbg.decpomdp.tables import ACTION, NEXT, SIGHT, STATE, Axis
+from cgbg.decpomdp.model.checking import PartReader
+from cgbg.decpomdp.model.flat import FlatModel, flat_entries, flatten_part, require_flat
+from cgbg.decpomdp.model.parts import Observation, Reward, StateFactor, Transfer, Transition
+from cgbg.decpomdp.model.tables import ACTION, NEXT, SIGHT, STATE, Axis
 from cgbg.display import Table, Tabular
 from cgbg.errors import ModelError, brief
 from cgbg.games import Agent

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cgbg.checks import require_count, require_memory
-from cgbg.decpomdp import histories
-from cgbg.decpomdp.flat import MOST_ENTRIES, FlatModel
-from cgbg.decpomdp.model import DecPomdp
+from cgbg.decpomdp.evaluating import histories
+from cgbg.decpomdp.evaluating.simulation import Simulator
+from cgbg.decpomdp.model.decpomdp import DecPomdp
+from cgbg.decpomdp.model.flat import MOST_ENTRIES, FlatModel
 from cgbg.decpomdp.policy import SequentialPolicy
-from cgbg.decpomdp.simulation import Simulator
 from cgbg.errors import ModelError, TooLargeError
 from cgbg.graph import Floats, Ints
 

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from cgbg.checks import format_count
-from cgbg.decpomdp import histories
-from cgbg.decpomdp.flat import FlatModel
-from cgbg.decpomdp.heuristics import BeliefTree, Check, Heuristic, mdp_values
+from cgbg.decpomdp.evaluating import histories
+from cgbg.decpomdp.model.flat import FlatModel
+from cgbg.decpomdp.planners.flat.heuristics import BeliefTree, Check, Heuristic, mdp_values
 from cgbg.decpomdp.policy import Step
 from cgbg.errors import TooLargeError
 from cgbg.graph import Floats, Ints

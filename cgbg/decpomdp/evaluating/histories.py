@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cgbg.decpomdp.flat import FlatModel
+from cgbg.decpomdp.model.flat import FlatModel
 from cgbg.graph import Floats, Ints
 
 MOST_MASS = 2**25  # entries of one stage's distribution

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cgbg.checks import format_count
-from cgbg.decpomdp.evaluation import exact_values, exact_work
+from cgbg.decpomdp.evaluating.evaluation import exact_values, exact_work
+from cgbg.decpomdp.evaluating.simulation import Simulator
+from cgbg.decpomdp.planners.session import Session
 from cgbg.decpomdp.policy import Step
-from cgbg.decpomdp.session import Session
-from cgbg.decpomdp.simulation import Simulator
 from cgbg.errors import TooLargeError
 from cgbg.games.parts import all_tuples
 from cgbg.graph import Floats, Ints

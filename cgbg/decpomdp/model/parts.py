@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cgbg.games.parts import Label
 
 if TYPE_CHECKING:
-    from cgbg.decpomdp.model import DecPomdp
+    from cgbg.decpomdp.model.decpomdp import DecPomdp
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from cgbg.decpomdp.model import DecPomdp
-from cgbg.decpomdp.tables import ACTION, NEXT, STATE, Local
+from cgbg.decpomdp.model.decpomdp import DecPomdp
+from cgbg.decpomdp.model.tables import ACTION, NEXT, STATE, Local
 
 _MOST_HOPS = 3
 

@@ -13,10 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgbg.decpomdp.heuristics import Check
-from cgbg.decpomdp.model import DecPomdp
-from cgbg.decpomdp.scopes import Scope
-from cgbg.decpomdp.tables import (
+from cgbg.decpomdp.model.decpomdp import DecPomdp
+from cgbg.decpomdp.model.tables import (
     ACTION,
     BATCH,
     HISTORY,
@@ -28,6 +26,8 @@ from cgbg.decpomdp.tables import (
     axes_of,
     contract,
 )
+from cgbg.decpomdp.planners.factored.scopes import Scope
+from cgbg.decpomdp.planners.flat.heuristics import Check
 from cgbg.graph import Floats, Ints
 
 _ENTRIES_A_BATCH = 2**17  # of the next stage's distributions

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from cgbg.checks import require_count, require_memory
-from cgbg.decpomdp import baselines
-from cgbg.decpomdp.evaluation import RUNS, evaluate
-from cgbg.decpomdp.factored_fspc import factored_fspc
-from cgbg.decpomdp.fspc import fspc
-from cgbg.decpomdp.gmaa import gmaa
-from cgbg.decpomdp.heuristics import HEURISTICS, Heuristic
-from cgbg.decpomdp.model import DecPomdp
+from cgbg.decpomdp.evaluating.evaluation import RUNS, evaluate
+from cgbg.decpomdp.model.decpomdp import DecPomdp
+from cgbg.decpomdp.planners import baselines
+from cgbg.decpomdp.planners.factored.fspc import factored_fspc
+from cgbg.decpomdp.planners.flat.fspc import fspc
+from cgbg.decpomdp.planners.flat.gmaa import gmaa
+from cgbg.decpomdp.planners.flat.heuristics import HEURISTICS, Heuristic
+from cgbg.decpomdp.planners.session import Session
 from cgbg.decpomdp.policy import SequentialPolicy, assemble
-from cgbg.decpomdp.session import Session
 from cgbg.display import Table, Tabular, format_number
 from cgbg.errors import ModelError, OptionError, TooLargeError, brief, suggest
 from cgbg.solving import Backend, StopReason, registry

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cgbg.decpomdp.fspc import solve_stage
-from cgbg.decpomdp.heuristics import mdp_values
-from cgbg.decpomdp.ranking import best_rules
-from cgbg.decpomdp.session import Session
-from cgbg.decpomdp.stages import Guide, Stage
+from cgbg.decpomdp.planners.flat.fspc import solve_stage
+from cgbg.decpomdp.planners.flat.heuristics import mdp_values
+from cgbg.decpomdp.planners.flat.ranking import best_rules
+from cgbg.decpomdp.planners.flat.stages import Guide, Stage
+from cgbg.decpomdp.planners.session import Session
 from cgbg.errors import TooLargeError
 from cgbg.graph import Ints
 from cgbg.machine import machine_memory

@@ -11,8 +11,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from cgbg.checks import format_count
-from cgbg.decpomdp.flat import FlatModel
-from cgbg.decpomdp.histories import with_observations
+from cgbg.decpomdp.evaluating.histories import with_observations
+from cgbg.decpomdp.model.flat import FlatModel
 from cgbg.errors import TooLargeError
 from cgbg.games.compilation import policy_tables
 from cgbg.graph import Floats, Ints

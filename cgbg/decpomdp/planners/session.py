@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cgbg.decpomdp.heuristics import Heuristic
-from cgbg.decpomdp.model import DecPomdp
+from cgbg.decpomdp.model.decpomdp import DecPomdp
+from cgbg.decpomdp.planners.flat.heuristics import Heuristic
 from cgbg.decpomdp.policy import Step
 from cgbg.games import Agent, Game
 from cgbg.games.parts import ComponentBatch

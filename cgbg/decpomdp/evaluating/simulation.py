@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cgbg.decpomdp.model import DecPomdp
-from cgbg.decpomdp.tables import ACTION, NEXT, SIGHT, STATE, Local
+from cgbg.decpomdp.model.decpomdp import DecPomdp
+from cgbg.decpomdp.model.tables import ACTION, NEXT, SIGHT, STATE, Local
 from cgbg.graph import Floats, Ints, offsets_of
 from cgbg.solving import usable_cores
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cgbg.checks import HUGE, MAX_ARITY, Floats, Ints, format_entries
-from cgbg.decpomdp.tables import ACTION, NEXT, SIGHT, STATE, Axis, Local, axes_of
+from cgbg.decpomdp.model.tables import ACTION, NEXT, SIGHT, STATE, Axis, Local, axes_of
 from cgbg.errors import TooLargeError
 
 if TYPE_CHECKING:
-    from cgbg.decpomdp.model import DecPomdp
+    from cgbg.decpomdp.model.decpomdp import DecPomdp
 
 MOST_ENTRIES = 2**26
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cgbg.decpomdp import histories
-from cgbg.decpomdp.session import Session
-from cgbg.decpomdp.stages import Guide, Stage
+from cgbg.decpomdp.evaluating import histories
+from cgbg.decpomdp.planners.flat.stages import Guide, Stage
+from cgbg.decpomdp.planners.session import Session
 from cgbg.games.parts import ComponentBatch
 from cgbg.graph import Ints
 

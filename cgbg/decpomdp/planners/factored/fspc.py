@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cgbg.checks import format_count
-from cgbg.decpomdp.flat import FlatModel, flat_entries, flatten_part, require_flat
-from cgbg.decpomdp.frontier import Frontier
-from cgbg.decpomdp.heuristics import BeliefTree
-from cgbg.decpomdp.model import DecPomdp
+from cgbg.decpomdp.model.decpomdp import DecPomdp
+from cgbg.decpomdp.model.flat import FlatModel, flat_entries, flatten_part, require_flat
+from cgbg.decpomdp.model.tables import ACTION, HISTORY, STATE, Local, axes_of, pattern
+from cgbg.decpomdp.planners.factored.frontier import Frontier
+from cgbg.decpomdp.planners.factored.scopes import Scope, reduced_scopes
+from cgbg.decpomdp.planners.flat.heuristics import BeliefTree
+from cgbg.decpomdp.planners.session import Session
 from cgbg.decpomdp.policy import Step
-from cgbg.decpomdp.scopes import Scope, reduced_scopes
-from cgbg.decpomdp.session import Session
-from cgbg.decpomdp.tables import ACTION, HISTORY, STATE, Local, axes_of, pattern
 from cgbg.errors import TooLargeError
 from cgbg.games.parts import ComponentBatch
 from cgbg.graph import Floats, Ints

@@ -1,0 +1,1 @@
+"""The value of a policy, exactly and by simulation."""

@@ -1,0 +1,1 @@
+"""The planning methods, behind `plan`."""

@@ -1,0 +1,1 @@
+"""The paper's methods on joint tables: FSPC and GMAA*-ICE."""
