@@ -7,6 +7,12 @@ import numpy as np
 
 from cgbg import Agent, DecPomdp
 from cgbg.decpomdp import Observation, Reward, StateFactor, Transition
+from cgbg.decpomdp.model.decpomdp import numbered
+from cgbg.decpomdp.model.flat import flattened
+
+
+def flat_of(model):
+    return flattened(numbered(model))
 
 
 def random_parts(seed, shapes=((2, 2), (2, 2)), sizes=(2, 2)):

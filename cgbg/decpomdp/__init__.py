@@ -2,8 +2,8 @@
 
 from cgbg.decpomdp.domains import aloha, firefighting
 from cgbg.decpomdp.evaluating.evaluation import Evaluation, evaluate
-from cgbg.decpomdp.model.decpomdp import DecPomdp
-from cgbg.decpomdp.model.parts import Observation, Reward, StateFactor, Transfer, Transition
+from cgbg.decpomdp.model.decpomdp import DecPomdp, Transfer
+from cgbg.decpomdp.model.parts import Observation, Reward, StateFactor, Transition
 from cgbg.decpomdp.planners.planning import Plan, plan
 from cgbg.decpomdp.policy import Controller, SequentialPolicy
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from cgbg.checks import Floats, is_integer, require_count, require_memory
-from cgbg.decpomdp.model.decpomdp import DecPomdp
-from cgbg.decpomdp.model.parts import Observation, Reward, StateFactor, Transfer, Transition
+from cgbg.decpomdp.model.decpomdp import DecPomdp, Transfer
+from cgbg.decpomdp.model.parts import Observation, Reward, StateFactor, Transition
 from cgbg.errors import OptionError, brief, suggest
 from cgbg.games import Agent
 from cgbg.games.parts import all_tuples

@@ -143,17 +143,20 @@ def assemble(agents: Sequence[Agent], steps: Sequence[Step], horizon: int) -> Se
     return SequentialPolicy(tuple(agents), tuple(parts))
 
 
-def _merged(sights: int, rules: list[tuple[int, ...]], arrivals: list[Any], horizon: int) -> Stages:
+def _merged(
+    observations: int, rules: list[tuple[int, ...]], arrivals: list[Any], horizon: int
+) -> Stages:
     usual = max(sorted(set(rules[-1])), key=rules[-1].count)
     for _ in range(horizon - len(rules)):
-        arrivals, rules = [*arrivals, (0,) * (sights * len(rules[-1]))], [*rules, (usual,)]
+        arrivals, rules = [*arrivals, (0,) * (observations * len(rules[-1]))], [*rules, (usual,)]
     stages: list[tuple[Node, ...]] = []
     onward: Sequence[int] = ()
     for stage in reversed(range(horizon)):
         nodes: dict[Node, int] = {}
         node_of = [
             nodes.setdefault(
-                Node(action, tuple(onward[own * sights : (own + 1) * sights])), len(nodes)
+                Node(action, tuple(onward[own * observations : (own + 1) * observations])),
+                len(nodes),
             )
             for own, action in enumerate(rules[stage])
         ]

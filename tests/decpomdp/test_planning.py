@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from sequential import machines, random_model, random_parts, value_by_definition
+from sequential import flat_of, machines, random_model, random_parts, value_by_definition
 
 import cgbg
 from cgbg import Agent, CgbgError, DecPomdp, ModelError, TooLargeError
@@ -23,6 +23,7 @@ from cgbg.decpomdp import (
 )
 from cgbg.decpomdp.evaluating.evaluation import exact_values
 from cgbg.decpomdp.evaluating.histories import advance
+from cgbg.decpomdp.model.decpomdp import numbered
 from cgbg.decpomdp.planners.factored.frontier import Frontier
 from cgbg.decpomdp.planners.factored.scopes import reduced_scopes
 from cgbg.decpomdp.planners.flat.heuristics import HEURISTICS, BeliefTree
@@ -51,7 +52,7 @@ def best_by_enumeration(model, horizon):
     parts = np.split(np.array(list(np.ndindex(*counts))), np.cumsum(nodes)[:-1], axis=1)
     rules = [parts[t * len(model.agents) :][: len(model.agents)] for t in range(horizon)]
     return exact_values(
-        model._flat(), rules, [list(map(np.arange, stage)) for stage in nodes[1:]]
+        flat_of(model), rules, [list(map(np.arange, stage)) for stage in nodes[1:]]
     ).max()
 
 
@@ -109,13 +110,16 @@ def test_ranking_matches_enumeration(types, actions, count):
 
 def test_the_heuristics_are_ordered_upper_bounds():
     model = firefighting(3)
-    tops = [BeliefTree(model._flat(), 4, name, lambda: None).q[0].max() for name in HEURISTICS]
+    tops = [BeliefTree(flat_of(model), 4, name, lambda: None).q[0].max() for name in HEURISTICS]
     assert tops[0] > tops[1] > tops[2] > cgbg.plan(model, 4, "gmaa").value
 
 
 def test_the_frontier_is_exact_for_one_step_from_independent_factors():
     model = firefighting(4)
-    frontier, flat = Frontier(model, scopes := reduced_scopes(model)), model._flat()
+    frontier, flat = (
+        Frontier(numbered(model), scopes := reduced_scopes(numbered(model))),
+        flat_of(model),
+    )
     rules = [np.array([action]) for action in (1, 0, 1, 1)]
     frontier.advance(rules, lambda: None)
     joint = advance(flat, flat.initial.reshape(1, 1, 1, 1, -1), flat.joint_actions(rules)).reshape(

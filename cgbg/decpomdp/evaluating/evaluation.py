@@ -9,8 +9,9 @@ import numpy as np
 from cgbg.checks import require_count, require_memory
 from cgbg.decpomdp.evaluating import histories
 from cgbg.decpomdp.evaluating.simulation import Simulator
-from cgbg.decpomdp.model.decpomdp import DecPomdp
-from cgbg.decpomdp.model.flat import MOST_ENTRIES, FlatModel
+from cgbg.decpomdp.model.decpomdp import DecPomdp, numbered
+from cgbg.decpomdp.model.flat import MOST_ENTRIES, FlatModel, flat_entries, flattened
+from cgbg.decpomdp.model.numbered import NumberedModel
 from cgbg.decpomdp.policy import SequentialPolicy
 from cgbg.errors import ModelError, TooLargeError
 from cgbg.graph import Floats, Ints
@@ -41,35 +42,36 @@ def evaluate(
         )
     require_count("runs", runs, least=2)
     require_count("seed", seed, least=0)
+    tables = numbered(model)
     rules = [policy._rules(stage) for stage in range(policy.horizon)]
     successors = [policy._successors(stage) for stage in range(policy.horizon - 1)]
     if (
         exact is not False
-        and exact_work(model, [list(map(len, stage)) for stage in rules]) <= _MOST_PRODUCTS
+        and exact_work(tables, [list(map(len, stage)) for stage in rules]) <= _MOST_PRODUCTS
     ):
-        return Evaluation(float(exact_values(model._flat(), rules, successors)), 0.0)
+        return Evaluation(float(exact_values(flattened(tables), rules, successors)), 0.0)
     if exact:
         raise TooLargeError(
             "This model and policy are too large to evaluate exactly. Use exact=False."
         )
     require_memory(24 * runs, "This simulation", "Use fewer runs.")
-    (returns,) = Simulator(model).returns(rules, successors, runs, seed)
+    (returns,) = Simulator(tables).returns(rules, successors, runs, seed)
     return Evaluation(float(returns.mean()), float(returns.std(ddof=1) / math.sqrt(runs)))
 
 
-def exact_work(model: DecPomdp, nodes: Sequence[Sequence[int]]) -> float:
+def exact_work(model: NumberedModel, nodes: Sequence[Sequence[int]]) -> float:
     """The products in an exact evaluation, given each stage's nodes; inf if it does not fit."""
-    if model._flat_entries() > MOST_ENTRIES:
+    if flat_entries(model) > MOST_ENTRIES:
         return math.inf
-    states = math.prod(map(len, model._values))
-    sights = math.prod(len(agent.types) for agent in model.agents)
+    states = math.prod(map(len, model.factor_values))
+    observations = math.prod(len(agent.types) for agent in model.agents)
     joint = [math.prod(stage) for stage in nodes]
     if (
-        max([joint[-1], *(count * sights for count in joint[:-1])]) * states
+        max([joint[-1], *(count * observations for count in joint[:-1])]) * states
         > 2 * histories.MOST_MASS
     ):
         return math.inf
-    return float(states * (joint[-1] + sum(joint[:-1]) * (states + 8 * sights)))
+    return float(states * (joint[-1] + sum(joint[:-1]) * (states + 8 * observations)))
 
 
 def exact_values(

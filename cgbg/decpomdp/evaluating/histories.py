@@ -21,24 +21,24 @@ def expected_reward(flat: FlatModel, mass: Floats, joint_actions: Ints) -> Float
 def advance(flat: FlatModel, mass: Floats, joint_actions: Ints) -> Floats:
     """Act and observe. Each agent's types become (type, observation) pairs."""
     taken, rows = joint_actions.ravel(), mass.reshape(-1, flat.states)
-    moved = np.empty((len(rows), *flat.sight.shape[1:]))
+    moved = np.empty((len(rows), *flat.observation.shape[1:]))
     for action in np.flatnonzero(np.bincount(taken)):
         chosen = np.flatnonzero(taken == action)
-        moved[chosen] = (rows[chosen] @ flat.transition[action])[:, None] * flat.sight[action]
-    return with_observations(moved, joint_actions.shape, flat.sights, (flat.states,))
+        moved[chosen] = (rows[chosen] @ flat.transition[action])[:, None] * flat.observation[action]
+    return with_observations(moved, joint_actions.shape, flat.observations, (flat.states,))
 
 
 def with_observations(
-    table: NDArray[Any], types: Sequence[int], sights: Sequence[int], rest: Sequence[int] = ()
+    table: NDArray[Any], types: Sequence[int], observations: Sequence[int], rest: Sequence[int] = ()
 ) -> NDArray[Any]:
     """Turn [..., *types, joint observation, *rest] into [..., *(type, observation), *rest]."""
-    agents = len(sights)
+    agents = len(observations)
     batch = len(types) - agents
     paired = [axis for agent in range(batch, batch + agents) for axis in (agent, agent + agents)]
-    table = table.reshape(*types, *sights, *rest)
+    table = table.reshape(*types, *observations, *rest)
     table = table.transpose(*range(batch), *paired, *range(batch + 2 * agents, table.ndim))
     return table.reshape(
-        *types[:batch], *(t * s for t, s in zip(types[batch:], sights, strict=True)), *rest
+        *types[:batch], *(t * s for t, s in zip(types[batch:], observations, strict=True)), *rest
     )
 
 

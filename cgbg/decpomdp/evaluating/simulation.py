@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cgbg.decpomdp.model.decpomdp import DecPomdp
-from cgbg.decpomdp.model.tables import ACTION, NEXT, SIGHT, STATE, Local
+from cgbg.decpomdp.model.numbered import NumberedModel
+from cgbg.decpomdp.model.tables import ACTION, NEXT, OBSERVATION, STATE, Local
 from cgbg.graph import Floats, Ints, offsets_of
 from cgbg.solving import usable_cores
 
@@ -47,18 +47,23 @@ class _Batch:
 
 
 class Simulator:
-    def __init__(self, model: DecPomdp) -> None:
-        factors, agents = len(model._names), len(model.agents)
-        self._start = {STATE: 0, NEXT: factors, ACTION: 2 * factors, SIGHT: 2 * factors + agents}
+    def __init__(self, model: NumberedModel) -> None:
+        factors, agents = len(model.factor_names), len(model.agents)
+        self._start = {
+            STATE: 0,
+            NEXT: factors,
+            ACTION: 2 * factors,
+            OBSERVATION: 2 * factors + agents,
+        }
         self._discount, self._factors, self._agents = model.discount, factors, agents
-        self._sights = np.array([len(agent.types) for agent in model.agents])[:, None]
+        self._observations = np.array([len(agent.types) for agent in model.agents])[:, None]
         self._initial = self._batches(
-            (Local(t, ((STATE, f),)) for f, t in enumerate(model._initial)), STATE
+            (Local(t, ((STATE, f),)) for f, t in enumerate(model.initial)), STATE
         )
-        self._dynamics = self._batches(model._transitions, NEXT) + self._batches(
-            model._observations, SIGHT
+        self._dynamics = self._batches(model.transitions, NEXT) + self._batches(
+            model.observations, OBSERVATION
         )
-        self._rewards = self._batches(model._rewards, None)
+        self._rewards = self._batches(model.rewards, None)
 
     def _batches(self, parts: Iterable[Local], kind: str | None) -> list[_Batch]:
         alike: dict[tuple[tuple[int, ...], int], list[Local]] = defaultdict(list)
@@ -118,8 +123,8 @@ class Simulator:
             rng = np.random.default_rng([seed, start])
             world = np.zeros((2 * (self._factors + self._agents), len(policy)), np.int32)
             acting, seeing = (
-                world[self._start[ACTION] : self._start[SIGHT]],
-                world[self._start[SIGHT] :],
+                world[self._start[ACTION] : self._start[OBSERVATION]],
+                world[self._start[OBSERVATION] :],
             )
             earned, nodes = np.zeros(len(policy)), np.zeros((self._agents, len(policy)), np.int64)
             for batch in self._initial:
@@ -133,7 +138,9 @@ class Simulator:
                 if stage < len(onward):
                     for batch in self._dynamics:
                         batch.sample(world, rng)
-                    nodes = onward[stage][1].take(onward[stage][0] + nodes * self._sights + seeing)
+                    nodes = onward[stage][1].take(
+                        onward[stage][0] + nodes * self._observations + seeing
+                    )
                     world[: self._factors] = world[self._factors : 2 * self._factors]
             return earned
 

@@ -1,19 +1,17 @@
-"""Check a Dec-POMDP's parts against each other."""
-
-from __future__ import annotations
+"""Check a Dec-POMDP's parts against each other, and number them."""
 
 import math
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cgbg.checks import Floats, as_floats, frozen, require_memory
-from cgbg.decpomdp.model.parts import Observation, Reward, StateFactor, Transfer, Transition
+from cgbg.checks import Floats, as_floats, frozen, is_number, require_distinct, require_memory
+from cgbg.decpomdp.model.numbered import NumberedModel, NumberedTransfer, Variables
+from cgbg.decpomdp.model.parts import Observation, Reward, StateFactor, Transition
 from cgbg.decpomdp.model.tables import (
     ACTION,
     NEXT,
-    SIGHT,
+    OBSERVATION,
     STATE,
     Axis,
     Local,
@@ -22,21 +20,80 @@ from cgbg.decpomdp.model.tables import (
     pattern,
 )
 from cgbg.errors import ModelError, brief
-from cgbg.games.parts import Label
+from cgbg.games import Agent
+from cgbg.games.game import instances_of
+from cgbg.games.parts import checked_label, checked_labels
 from cgbg.games.probability import normalised
 from cgbg.graph import labelled
 from cgbg.graph.building import positions_of
 
-if TYPE_CHECKING:
-    from cgbg.decpomdp.model.decpomdp import DecPomdp
+
+def checked_model(
+    agents: Iterable[Agent],
+    factors: Iterable[StateFactor],
+    transitions: Iterable[Transition],
+    observations: Iterable[Observation],
+    rewards: Iterable[Reward],
+    discount: float,
+) -> NumberedModel:
+    team = tuple(instances_of(agents, Agent, "agents"))
+    given = instances_of(factors, StateFactor, "factors")
+    if not team or not given:
+        raise ModelError("A Dec-POMDP needs at least one agent and one state factor.")
+    discount = checked_discount(discount)
+    names = [checked_label(factor.name, "A state factor's name") for factor in given]
+    values = [checked_labels(f.values, f"State factor {brief(f.name)}") for f in given]
+    require_distinct(names, "The state factors' names")
+    require_distinct([str(agent.name) for agent in team], "The agents' names")
+    require_memory(8 * sum(map(len, values)), "This model", "Use fewer values.")
+    reader = _PartReader(Variables(team, names, values))
+    initial = [reader.initial(factor, number) for number, factor in enumerate(given)]
+    moves = reader.one_each(
+        NEXT, map(reader.transition, instances_of(transitions, Transition, "transitions"))
+    )
+    seen = list(map(reader.observation, instances_of(observations, Observation, "observations")))
+    seen_by = reader.one_each(OBSERVATION, seen)
+    stated = [reader.reward(r, n) for n, r in enumerate(instances_of(rewards, Reward, "rewards"))]
+    expected = [reader.expectation(reward, n, moves) for n, reward in enumerate(stated)]
+    return NumberedModel(
+        team, names, values, initial, moves, seen, seen_by, stated, expected, discount
+    )
 
 
-class PartReader:
+def checked_discount(discount: float) -> float:
+    if not is_number(discount) or not 0 <= discount <= 1:
+        raise ModelError(f"The discount must be a number from 0 to 1, not {brief(discount)}.")
+    return float(discount)
+
+
+def checked_transfers(
+    model: Variables, transfers: Iterable[tuple[NumberedModel, object]]
+) -> list[NumberedTransfer]:
+    """Each source comes with the names of the agents that plan by it."""
+
+    def shape(team: Iterable[Agent]) -> list[tuple[int, int]]:
+        return [(len(agent.types), len(agent.actions)) for agent in team]
+
+    known: dict[Hashable, int] = {agent.name: n for n, agent in enumerate(model.agents)}
+    checked = []
+    for number, (source, names) in enumerate(transfers):
+        agents = tuple(positions_of(names, known, f"Transfer {number}", "agent"))
+        ours, theirs = shape(model.agents[agent] for agent in agents), shape(source.agents)
+        if ours != theirs:
+            raise ModelError(
+                f"Transfer {number} maps agents with {brief(ours)} observations and actions to a "
+                f"source whose agents have {brief(theirs)}. They must match."
+            )
+        checked.append(NumberedTransfer(source, agents))
+    return checked
+
+
+class _PartReader:
     """Turns parts into tables with named axes. A table that parts share is checked once."""
 
-    def __init__(self, model: DecPomdp) -> None:
+    def __init__(self, model: Variables) -> None:
         self._model = model
-        self._factor: dict[Hashable, int] = {name: n for n, name in enumerate(model._names)}
+        self._factor: dict[Hashable, int] = {name: n for n, name in enumerate(model.factor_names)}
         self._agent: dict[Hashable, int] = {a.name: n for n, a in enumerate(model.agents)}
         self._seen: dict[object, tuple[object, Floats]] = {}  # the original keeps its id in use
 
@@ -46,27 +103,23 @@ class PartReader:
         )
         return axes_of(kind, positions_of(names, known, place, word))
 
-    def _owner(self, axis: Axis) -> Label:
-        kind, number = axis
-        return (
-            self._model._names[number] if kind in (STATE, NEXT) else self._model.agents[number].name
-        )
-
     def _local(
         self, values: object, given: tuple[Axis, ...], drawn: tuple[Axis, ...], place: str
     ) -> Local:
         """A table over `given` and then `drawn`; a distribution over `drawn` if there are any."""
-        shape = tuple(len(self._model._labels(axis)) for axis in given + drawn)
+        shape = self._model.shape(given + drawn)
         identity: object = id(values)
         if labelled.has_labels(values):  # parts that share it may order their labels differently
-            axes = [labelled.Axis(self._owner(a), self._model._labels(a)) for a in given + drawn]
+            axes = [
+                labelled.Axis(self._model.owner(a), self._model.labels(a)) for a in given + drawn
+            ]
             values = as_floats(labelled.aligned(values, axes, place), place)
             identity = (values.shape, values.tobytes())
         if (key := (identity, shape, len(drawn))) not in self._seen:
             table = as_floats(values, place)
             if table.shape != shape:
                 names = ", ".join(
-                    f"{axis[0]} of {brief(self._owner(axis))}" for axis in given + drawn
+                    f"{axis[0]} of {brief(self._model.owner(axis))}" for axis in given + drawn
                 )
                 raise ModelError(f"{place} has shape {table.shape}. It needs {shape}: {names}.")
             if drawn:
@@ -82,10 +135,10 @@ class PartReader:
         return Local(self._seen[key][1], given + drawn)
 
     def _row(self, axes: tuple[Axis, ...], row: int) -> str:
-        labels = [self._model._labels(axis) for axis in axes]
+        labels = [self._model.labels(axis) for axis in axes]
         cell = zip(axes, labels, np.unravel_index(row, list(map(len, labels))), strict=True)
         text = ", ".join(
-            f"{'' if a[0] != ACTION else 'action of '}{brief(self._owner(a))} = "
+            f"{'' if a[0] != ACTION else 'action of '}{brief(self._model.owner(a))} = "
             f"{brief(own[int(i)])}"
             for a, own, i in cell
         )
@@ -93,7 +146,7 @@ class PartReader:
 
     def initial(self, factor: StateFactor, number: int) -> Floats:
         if factor.initial is None:
-            size = len(self._model._values[number])
+            size = len(self._model.factor_values[number])
             return self._seen.setdefault(size, (None, np.full(size, 1 / size)))[1]
         place = f"The initial distribution of {brief(factor.name)}"
         return self._local(factor.initial, (), ((STATE, number),), place).table
@@ -106,7 +159,7 @@ class PartReader:
     def observation(self, part: Observation) -> Local:
         place = f"The observation of {brief(part.observers)}"
         given = self._axes(NEXT, part.next_states, place) + self._axes(ACTION, part.agents, place)
-        if not (observers := self._axes(SIGHT, part.observers, place)):
+        if not (observers := self._axes(OBSERVATION, part.observers, place)):
             raise ModelError("An observation has no observers. Name at least one agent.")
         return self._local(part.table, given, observers, place)
 
@@ -118,46 +171,27 @@ class PartReader:
         for number, own in enumerate(found):
             if len(own) != 1:
                 name, what = (
-                    brief(self._owner((kind, number))),
+                    brief(self._model.owner((kind, number))),
                     "transitions" if kind == NEXT else "observations",
                 )
                 raise ModelError(f"{name} has {len(own)} {what}. Give it exactly one.")
         return [own[0] for own in found]
 
     def reward(self, part: Reward, number: int) -> Local:
-        """A reward on next states becomes its expectation, over their transitions' scopes."""
         place = f"Reward {number}"
         now = self._axes(STATE, part.states, place) + self._axes(ACTION, part.agents, place)
-        local = self._local(part.table, now + self._axes(NEXT, part.next_states, place), (), place)
-        if not local.of(NEXT):
-            return local
-        operands = [local, *(self._model._transitions[factor] for factor in local.of(NEXT))]
+        return self._local(part.table, now + self._axes(NEXT, part.next_states, place), (), place)
+
+    def expectation(self, reward: Local, number: int, transitions: list[Local]) -> Local:
+        """A reward on next states becomes its expectation, over their transitions' scopes."""
+        if not reward.of(NEXT):
+            return reward
+        operands = [reward, *(transitions[factor] for factor in reward.of(NEXT))]
         axes = tuple(dict.fromkeys(a for operand in operands for a in operand.axes if a[0] != NEXT))
         if (key := pattern(operands)) not in self._seen:
-            size = 8 * math.prod(len(self._model._labels(axis)) for axis in axes)
+            size = 8 * math.prod(self._model.shape(axes))
             require_memory(
                 size, f"The expectation of reward {number}", "Give it fewer next states."
             )
             self._seen[key] = (None, contract(operands, axes))
         return Local(self._seen[key][1], axes)
-
-    def transfer(self, part: Transfer, number: int) -> tuple[DecPomdp, tuple[int, ...]]:
-        place = f"Transfer {number}"
-        if not isinstance(part.source, type(self._model)):
-            raise ModelError(f"{place}: source must be a DecPomdp, not {brief(part.source)}.")
-        agents = tuple(positions_of(part.agents, self._agent, place, "agent"))
-
-        def shape(team: Iterable[Any]) -> list[tuple[int, int]]:
-            return [(len(agent.types), len(agent.actions)) for agent in team]
-
-        ours, theirs = (
-            shape(self._model.agents[agent] for agent in agents),
-            shape(part.source.agents),
-        )
-        if ours != theirs:
-            raise ModelError(
-                f"{place} maps agents with {brief(ours)} observations and actions to a source "
-                "whose "
-                f"agents have {brief(theirs)}. They must match."
-            )
-        return part.source, agents

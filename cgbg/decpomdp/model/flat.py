@@ -1,20 +1,16 @@
 """A model, or a part of one, as joint tables."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from cgbg.checks import HUGE, MAX_ARITY, Floats, Ints, format_entries
-from cgbg.decpomdp.model.tables import ACTION, NEXT, SIGHT, STATE, Axis, Local, axes_of
+from cgbg.decpomdp.model.numbered import NumberedModel
+from cgbg.decpomdp.model.tables import ACTION, NEXT, OBSERVATION, STATE, Axis, Local, axes_of
 from cgbg.errors import TooLargeError
-
-if TYPE_CHECKING:
-    from cgbg.decpomdp.model.decpomdp import DecPomdp
 
 MOST_ENTRIES = 2**26
 
@@ -24,10 +20,10 @@ class FlatModel:
     """Joint actions and joint observations count with the last agent fastest."""
 
     actions: tuple[int, ...]
-    sights: tuple[int, ...]  # each agent's number of observations
+    observations: tuple[int, ...]  # each agent's number of observations
     initial: Floats  # [states]
     transition: Floats  # [joint actions, states, next states]
-    sight: Floats  # [joint actions, joint observations, next states]
+    observation: Floats  # [joint actions, joint observations, next states]
     reward: Floats  # [joint actions, states]
     discount: float
 
@@ -45,17 +41,29 @@ class FlatModel:
         return joint
 
 
-def flat_entries(model: DecPomdp, factors: Iterable[int], agents: Sequence[int]) -> int:
+def flattened(model: NumberedModel) -> FlatModel:
+    if FlatModel not in model.derived:
+        require_flat(flat_entries(model), "This model", "Use method='factored-fspc'.")
+        everything = (range(len(model.initial)), range(len(model.agents)), model.rewards)
+        model.derived[FlatModel] = flatten_part(model, *everything)
+    return replace(cast(FlatModel, model.derived[FlatModel]), discount=model.discount)
+
+
+def flat_entries(model: NumberedModel) -> int:
+    return part_entries(model, range(len(model.initial)), range(len(model.agents)))
+
+
+def part_entries(model: NumberedModel, factors: Iterable[int], agents: Sequence[int]) -> int:
     def size(axes: Iterable[Axis]) -> int:
         total = 1
         for axis in axes:
-            total = min(HUGE, total * len(model._labels(axis)))
+            total = min(HUGE, total * len(model.labels(axis)))
         return total
 
     states = size(listed := axes_of(STATE, factors))
     if 2 * (len(listed) + len(agents)) > MAX_ARITY:
         states = max(states, MOST_ENTRIES)  # NumPy has too few axes, whatever their sizes
-    return size(axes_of(ACTION, agents)) * states * (states + size(axes_of(SIGHT, agents)))
+    return size(axes_of(ACTION, agents)) * states * (states + size(axes_of(OBSERVATION, agents)))
 
 
 def require_flat(entries: int, what: str, way_out: str) -> None:
@@ -67,45 +75,45 @@ def require_flat(entries: int, what: str, way_out: str) -> None:
 
 
 def flatten_part(
-    model: DecPomdp, factors: Sequence[int], agents: Sequence[int], rewards: Iterable[Local]
+    model: NumberedModel, factors: Sequence[int], agents: Sequence[int], rewards: Iterable[Local]
 ) -> FlatModel:
     """The problem of some factors and agents, with other factors at their first distribution
     and other agents acting at random."""
     states, actions = axes_of(STATE, factors), axes_of(ACTION, agents)
-    nexts, sights = axes_of(NEXT, factors), axes_of(SIGHT, agents)
+    nexts, observations = axes_of(NEXT, factors), axes_of(OBSERVATION, agents)
 
     def joined(parts: Iterable[Local], groups: list[tuple[Axis, ...]], combine: np.ufunc) -> Floats:
         axes = [axis for group in groups for axis in group]
-        table = np.full([len(model._labels(axis)) for axis in axes], float(combine.identity))
+        table = np.full(model.shape(axes), float(combine.identity))
         for part in parts:
             combine(table, _within(model, part, axes).spread(axes), out=table)
-        return table.reshape([math.prod(len(model._labels(a)) for a in group) for group in groups])
+        return table.reshape([math.prod(model.shape(group)) for group in groups])
 
-    observations = {id(model._observation_of[a]): model._observation_of[a] for a in agents}
+    distinct = {id(model.observation_of[a]): model.observation_of[a] for a in agents}
     return FlatModel(
-        actions=tuple(len(model._labels(axis)) for axis in actions),
-        sights=tuple(len(model._labels(axis)) for axis in sights),
+        actions=model.shape(actions),
+        observations=model.shape(observations),
         initial=joined(
-            (Local(model._initial[f], ((STATE, f),)) for f in factors), [states], np.multiply
+            (Local(model.initial[f], ((STATE, f),)) for f in factors), [states], np.multiply
         ),
         transition=joined(
-            (model._transitions[f] for f in factors), [actions, states, nexts], np.multiply
+            (model.transitions[f] for f in factors), [actions, states, nexts], np.multiply
         ),
-        sight=joined(observations.values(), [actions, sights, nexts], np.multiply),
+        observation=joined(distinct.values(), [actions, observations, nexts], np.multiply),
         reward=joined(rewards, [actions, states], np.add),
         discount=model.discount,
     )
 
 
-def _within(model: DecPomdp, part: Local, kept: Sequence[Axis]) -> Local:
+def _within(model: NumberedModel, part: Local, kept: Sequence[Axis]) -> Local:
     table = part.table
     for place, (kind, number) in reversed(list(enumerate(part.axes))):
         if (kind, number) in kept:
             continue
-        if kind == SIGHT:
+        if kind == OBSERVATION:
             table = table.sum(axis=place)
         else:
             table = np.asarray(
-                np.average(table, place, None if kind == ACTION else model._initial[number])
+                np.average(table, place, None if kind == ACTION else model.initial[number])
             )
     return Local(np.asarray(table), tuple(axis for axis in part.axes if axis in kept))

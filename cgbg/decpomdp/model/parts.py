@@ -1,17 +1,11 @@
 """The parts of a factored Dec-POMDP. `DecPomdp` checks them against each other."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from cgbg.games.parts import Label
-
-if TYPE_CHECKING:
-    from cgbg.decpomdp.model.decpomdp import DecPomdp
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +48,3 @@ class Reward:
     states: Sequence[Label] = ()
     agents: Sequence[Label] = ()
     next_states: Sequence[Label] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Transfer:
-    """Let `agents` plan by the Q-values of a small `source` problem, as its agents in order."""
-
-    source: DecPomdp
-    agents: Sequence[Label]

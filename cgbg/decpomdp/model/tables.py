@@ -10,7 +10,7 @@ from cgbg.graph import Floats
 
 # An axis is a kind and the number of a state factor or an agent.
 Axis = tuple[str, int]
-STATE, NEXT, ACTION, SIGHT, HISTORY = "state", "next", "action", "observation", "history"
+STATE, NEXT, ACTION, OBSERVATION, HISTORY = "state", "next", "action", "observation", "history"
 BATCH: Axis = ("batch", 0)
 
 _EINSUM_AXES = 52

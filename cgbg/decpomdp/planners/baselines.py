@@ -8,6 +8,7 @@ import numpy as np
 from cgbg.checks import format_count
 from cgbg.decpomdp.evaluating.evaluation import exact_values, exact_work
 from cgbg.decpomdp.evaluating.simulation import Simulator
+from cgbg.decpomdp.model.flat import flattened
 from cgbg.decpomdp.planners.session import Session
 from cgbg.decpomdp.policy import Step
 from cgbg.errors import TooLargeError
@@ -29,7 +30,7 @@ def _scorer(
 ) -> Callable[[Rules], Floats]:
     """Score exactly if that costs at most `effort` times as much as simulating `runs` runs."""
     model = session.model
-    draws = runs * session.horizon * (sum(map(len, model._values)) + 2 * len(model.agents))
+    draws = runs * session.horizon * (sum(map(len, model.factor_values)) + 2 * len(model.agents))
     if (work := exact_work(model, nodes)) >= effort * _PRODUCTS_A_DRAW * draws:
         simulator, rng = Simulator(model), np.random.default_rng([session.seed, 1])
         return lambda rules: simulator.returns(
@@ -41,7 +42,7 @@ def _scorer(
         for start in range(0, len(rules[0][0]), length := max(1, int(3e7 // work))):
             session.check()
             part = [[rule[start : start + length] for rule in stage] for stage in rules]
-            values.append(exact_values(model._flat(), part, successors))
+            values.append(exact_values(flattened(model), part, successors))
         return np.concatenate(values)
 
     return score

@@ -7,7 +7,7 @@ from typing import Literal
 
 from cgbg.checks import require_count, require_memory
 from cgbg.decpomdp.evaluating.evaluation import RUNS, evaluate
-from cgbg.decpomdp.model.decpomdp import DecPomdp
+from cgbg.decpomdp.model.decpomdp import DecPomdp, numbered
 from cgbg.decpomdp.planners import baselines
 from cgbg.decpomdp.planners.factored.fspc import factored_fspc
 from cgbg.decpomdp.planners.flat.fspc import fspc
@@ -89,12 +89,18 @@ def plan(
         )
     require_memory(2000 * horizon * len(model.agents), "This policy", "Use a shorter horizon.")
     require_count("runs", runs, least=2)
-    method = ("fspc" if len(model._names) == 1 else "factored-fspc") if method is None else method
+    method = ("fspc" if len(model.factors) == 1 else "factored-fspc") if method is None else method
     _require_settings(method, heuristic, backend)
     model, seed = model if discount is None else model.with_discount(discount), checked_seed(seed)
     with reporting(progress) as report:
         session = Session(
-            model, horizon, heuristic, backend, checked_time_limit(time_limit), seed, report
+            numbered(model),
+            horizon,
+            heuristic,
+            backend,
+            checked_time_limit(time_limit),
+            seed,
+            report,
         )
         with session.clock.catching_interrupts(), suppress(Stopped):
             _PLANNERS[method](session)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cgbg.decpomdp.model.decpomdp import DecPomdp
+from cgbg.decpomdp.model.numbered import NumberedModel
 from cgbg.decpomdp.planners.flat.heuristics import Heuristic
 from cgbg.decpomdp.policy import Step
 from cgbg.games import Agent, Game
@@ -23,7 +23,7 @@ class Session:
 
     def __init__(
         self,
-        model: DecPomdp,
+        model: NumberedModel,
         horizon: int,
         heuristic: Heuristic | None,
         backend: str | Backend | None,

@@ -52,12 +52,12 @@ def _read_stages(agent: Agent, plain: object) -> Stages:
 
 def _read_node(agent: Agent, plain: object, next_nodes: int, place: str) -> Node:
     fields = strict_json.record(plain, place, ["action", "next"])
-    sights = [str(sight) for sight in agent.types] if next_nodes else []
-    onward = strict_json.record(fields["next"], f"{place}.next", sights)
+    heard = [str(label) for label in agent.types] if next_nodes else []
+    onward = strict_json.record(fields["next"], f"{place}.next", heard)
     for node in onward.values():
         if type(node) is not int or not 0 <= node < next_nodes:
             raise FormatError(
                 f"{place}.next leads to node {brief(node)}. It must be 0 to {next_nodes - 1}."
             )
     action = label_index(fields["action"], agent.actions, agent.name, f"{place}: agent")
-    return Node(action, tuple(onward[sight] for sight in sights))
+    return Node(action, tuple(onward[label] for label in heard))

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgbg.decpomdp.model.decpomdp import DecPomdp
+from cgbg.decpomdp.model.numbered import NumberedModel
 from cgbg.decpomdp.model.tables import (
     ACTION,
     BATCH,
     HISTORY,
     NEXT,
-    SIGHT,
+    OBSERVATION,
     STATE,
     Axis,
     Local,
@@ -42,13 +42,13 @@ class _Loan(NamedTuple):
 class Frontier:
     """`masses[k]` is the distribution of scope k, over `axes[k]`: histories, and then states."""
 
-    def __init__(self, model: DecPomdp, scopes: Sequence[Scope]) -> None:
+    def __init__(self, model: NumberedModel, scopes: Sequence[Scope]) -> None:
         self._model, self._scopes = model, scopes
         self.axes = [axes_of(HISTORY, s.agents) + axes_of(STATE, s.factors) for s in scopes]
         self.masses: list[Floats] = [
             reduce(
                 np.multiply.outer,
-                [model._initial[f] for f in s.factors],
+                [model.initial[f] for f in s.factors],
                 np.ones((1,) * len(s.agents)),
             )
             for s in scopes
@@ -65,9 +65,9 @@ class Frontier:
         self._batches = list(alike.values())
 
     def _dynamics_of(self, scope: Scope) -> list[Local]:
-        observations = {id(o): o for o in (self._model._observation_of[a] for a in scope.agents)}
+        observations = {id(o): o for o in (self._model.observation_of[a] for a in scope.agents)}
         return [
-            *(self._model._transitions[factor] for factor in scope.factors),
+            *(self._model.transitions[factor] for factor in scope.factors),
             *observations.values(),
         ]
 
@@ -103,7 +103,7 @@ class Frontier:
                 (
                     kind,
                     local.setdefault((kind in (STATE, NEXT), n), len(local)),
-                    len(self._model._labels((kind, n))),
+                    len(self._model.labels((kind, n))),
                     len(self._model.agents[n].actions) if kind == HISTORY else 0,
                 )
                 for kind, n in axes
@@ -173,7 +173,7 @@ class Frontier:
             tables = [self._dynamics[number][index].table for number in batch]
             same = all(table is part.table for table in tables)
             operands.append(part if same else Local(np.array(tables), (BATCH, *part.axes)))
-        pairs = [(kind, agent) for agent in scope.agents for kind in (HISTORY, SIGHT)]
+        pairs = [(kind, agent) for agent in scope.agents for kind in (HISTORY, OBSERVATION)]
         moved = contract(operands, [BATCH, *pairs, *axes_of(NEXT, scope.factors)])
         histories = np.reshape(moved.shape[1 : 1 + len(pairs)], (-1, 2)).prod(axis=1).astype(int)
         return moved.reshape(len(batch), *histories, *moved.shape[1 + len(pairs) :])

@@ -8,8 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cgbg.checks import format_count
-from cgbg.decpomdp.model.decpomdp import DecPomdp
-from cgbg.decpomdp.model.flat import FlatModel, flat_entries, flatten_part, require_flat
+from cgbg.decpomdp.model.flat import (
+    FlatModel,
+    flat_entries,
+    flatten_part,
+    flattened,
+    part_entries,
+    require_flat,
+)
+from cgbg.decpomdp.model.numbered import NumberedModel
 from cgbg.decpomdp.model.tables import ACTION, HISTORY, STATE, Local, axes_of, pattern
 from cgbg.decpomdp.planners.factored.frontier import Frontier
 from cgbg.decpomdp.planners.factored.scopes import Scope, reduced_scopes
@@ -106,7 +113,7 @@ def _require_room(session: Session, scopes: Sequence[Scope]) -> None:
     for scope in scopes:
         team = [model.agents[agent] for agent in scope.agents]
         histories = math.prod(len(agent.types) for agent in team) ** min(session.horizon - 1, 1000)
-        states = math.prod(len(model._values[factor]) for factor in scope.factors)
+        states = math.prod(len(model.factor_values[factor]) for factor in scope.factors)
         actions = math.prod(len(agent.actions) for agent in team)
         largest = max(largest, histories * max(states, actions))
         total += histories * (12 * states + 40 * actions + 200 * len(team))
@@ -118,16 +125,16 @@ def _require_room(session: Session, scopes: Sequence[Scope]) -> None:
         )
 
 
-def _own_problem_key(model: DecPomdp, scope: Scope) -> object:
+def _own_problem_key(model: NumberedModel, scope: Scope) -> object:
     """Equal for scopes that, cut out of the model, are the same problem."""
-    parts = [model._transitions[factor] for factor in scope.factors]
-    parts += [model._observation_of[agent] for agent in scope.agents] + scope.unguided
+    parts = [model.transitions[factor] for factor in scope.factors]
+    parts += [model.observation_of[agent] for agent in scope.agents] + scope.unguided
     factors = [factor for part in parts for factor in part.of(STATE)] + list(scope.factors)
-    starts = [Local(model._initial[factor], ((STATE, factor),)) for factor in factors]
+    starts = [Local(model.initial[factor], ((STATE, factor),)) for factor in factors]
     own = axes_of(STATE, scope.factors) + axes_of(ACTION, scope.agents)
     # The scope's own axes lead, under any table, so that they are numbered first.
-    joins = pattern([Local(model._initial[0], own), *parts, *starts])
-    return tuple(len(model._labels(axis)) for axis in own), joins
+    joins = pattern([Local(model.initial[0], own), *parts, *starts])
+    return model.shape(own), joins
 
 
 class _Sources:
@@ -142,12 +149,12 @@ class _Sources:
         model, guides = self._session.model, []
         for source, agents in scope.transfers:
             if source not in self._solved:
-                require_flat(source._flat_entries(), "A source problem", "Use a smaller one.")
-                self._solve(source, replace(source._flat(), discount=model.discount))
+                require_flat(flat_entries(source), "A source problem", "Use a smaller one.")
+                self._solve(source, replace(flattened(source), discount=model.discount))
             guides.append(self._guide(source, agents))
         if scope.unguided:  # its source is the scope itself, cut out of the model
             if (key := _own_problem_key(model, scope)) not in self._solved:
-                entries = flat_entries(model, scope.factors, scope.agents)
+                entries = part_entries(model, scope.factors, scope.agents)
                 require_flat(
                     entries, "A component's own problem", "Give the model smaller transfers."
                 )

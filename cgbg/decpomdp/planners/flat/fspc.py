@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cgbg.decpomdp.evaluating import histories
+from cgbg.decpomdp.model.flat import flattened
 from cgbg.decpomdp.planners.flat.stages import Guide, Stage
 from cgbg.decpomdp.planners.session import Session
 from cgbg.games.parts import ComponentBatch
@@ -15,10 +16,10 @@ _MOST_GAME_ENTRIES = 2**20
 
 
 def fspc(session: Session) -> None:
-    flat = session.model._flat()
+    flat = flattened(session.model)
     stage = Guide(flat, session.horizon, session.heuristic, session.check).first_stage()
     # Capping the types keeps every stage the same size, so that any horizon fits.
-    each = math.prod(flat.sights) * max(flat.states, len(flat.reward))
+    each = math.prod(flat.observations) * max(flat.states, len(flat.reward))
     joint_types = min(histories.MOST_MASS // each, _MOST_GAME_ENTRIES // len(flat.reward))
     most_types = max(1, min(_MOST_TYPES, int(joint_types ** (1 / len(flat.actions)))))
     while True:

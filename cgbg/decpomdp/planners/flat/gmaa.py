@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cgbg.decpomdp.model.flat import flattened
 from cgbg.decpomdp.planners.flat.fspc import solve_stage
 from cgbg.decpomdp.planners.flat.heuristics import mdp_values
 from cgbg.decpomdp.planners.flat.ranking import best_rules
@@ -37,7 +38,7 @@ class _Node:
 class _Search:
     def __init__(self, session: Session) -> None:
         self._session = session
-        flat = session.model._flat()
+        flat = flattened(session.model)
         self._best, self._bytes = -math.inf, 0
         self._spread = session.horizon * float(np.ptp(flat.reward))
         self._open: list[tuple[float, int, int, _Node]] = []
@@ -54,7 +55,7 @@ class _Search:
         session, stage = self._session, self._root
         session.bound = float(stage.contributions().max())
         self._dive(stage)
-        histories = max(stage.guide.flat.sights) ** min(session.horizon - 1, 1000)
+        histories = max(stage.guide.flat.observations) ** min(session.horizon - 1, 1000)
         if (
             histories > _MOST_HISTORIES
             and session.limit == math.inf

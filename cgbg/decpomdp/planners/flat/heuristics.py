@@ -48,7 +48,7 @@ class BeliefTree:
         self.q: list[Floats] = []
         beliefs, chances, entries = [flat.initial[None]], [], 0
         for stage in range(horizon - 2):
-            if (entries := entries + len(beliefs[-1]) * flat.sight.size) > _MOST_SUCCESSORS:
+            if (entries := entries + len(beliefs[-1]) * flat.observation.size) > _MOST_SUCCESSORS:
                 raise TooLargeError(
                     f"The heuristic {heuristic} needs {format_count(entries)} numbers for the "
                     f"beliefs of the first {stage + 2} stages, over the limit of "
@@ -63,7 +63,7 @@ class BeliefTree:
             return
         width = self._width(heuristic, sum(map(len, beliefs)))
         for stage in reversed(range(horizon - 1)):
-            step = max(1, _CHUNK // (len(flat.reward) * width + flat.sight.size))
+            step = max(1, _CHUNK // (len(flat.reward) * width + flat.observation.size))
             future = []
             for start in range(0, len(beliefs[stage]), step):
                 check()
@@ -82,12 +82,12 @@ class BeliefTree:
     def after(self, stage: int, beliefs: Ints, joint_actions: Ints) -> Ints:
         """From each joint type's belief, that of each joint (type, observation) a stage later."""
         children = self.children[stage][beliefs, joint_actions]
-        return with_observations(children, joint_actions.shape, self._flat.sights)
+        return with_observations(children, joint_actions.shape, self._flat.observations)
 
     def _successors(self, beliefs: Floats) -> tuple[Floats, Floats]:
         """P(next state) [beliefs, actions, 1, states], and jointly with each observation."""
         moved = (beliefs @ self._flat.transition).swapaxes(0, 1)[:, :, None]
-        return moved, moved * self._flat.sight
+        return moved, moved * self._flat.observation
 
     def _expand(self, beliefs: Floats) -> tuple[Floats, Floats]:
         self._check()
@@ -105,13 +105,14 @@ class BeliefTree:
     def _width(self, heuristic: Heuristic, beliefs: int) -> int:
         """The numbers that one belief and action take."""
         flat = self._flat
-        width = flat.sight.shape[1] * len(flat.reward)
+        width = flat.observation.shape[1] * len(flat.reward)
         if heuristic == "qbg":
             policies = math.prod(
-                a ** min(o, 1000) for a, o in zip(flat.actions[:-1], flat.sights, strict=False)
+                a ** min(o, 1000)
+                for a, o in zip(flat.actions[:-1], flat.observations, strict=False)
             )
-            width = max(width, policies * flat.sights[-1] * flat.actions[-1])
-        work = beliefs * len(flat.reward) * (width + flat.sight.size // 8)
+            width = max(width, policies * flat.observations[-1] * flat.actions[-1])
+        work = beliefs * len(flat.reward) * (width + flat.observation.size // 8)
         if work > _MOST_WORK or len(flat.reward) * width > _MOST_SUCCESSORS:
             raise TooLargeError(
                 f"The heuristic {heuristic} would sum {format_count(work)} numbers for this model "
@@ -124,9 +125,9 @@ class BeliefTree:
         if heuristic == "qpomdp":
             return np.asarray(payoffs.max(axis=3).sum(axis=2))
         flat, agents = self._flat, len(self._flat.actions)
-        games = payoffs.reshape(-1, *flat.sights, *flat.actions)
+        games = payoffs.reshape(-1, *flat.observations, *flat.actions)
         # Try every policy of the other agents; the last one then responds to each.
         games = policy_tables(games, agents, agents - 1).reshape(
-            len(games), flat.sights[-1], flat.actions[-1], -1
+            len(games), flat.observations[-1], flat.actions[-1], -1
         )
         return np.asarray(games.max(axis=2).sum(axis=1).max(axis=1).reshape(payoffs.shape[:2]))

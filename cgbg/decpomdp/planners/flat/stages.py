@@ -77,7 +77,9 @@ class Stage:
     def after(self, rules: Sequence[Ints], most_types: int | None = None) -> Stage:
         flat, tree = self.guide.flat, self.guide.tree
         entries = (
-            self.mass[..., 0].size * math.prod(flat.sights) * max(flat.states, len(flat.reward))
+            self.mass[..., 0].size
+            * math.prod(flat.observations)
+            * max(flat.states, len(flat.reward))
         )
         if entries > histories.MOST_MASS:
             raise TooLargeError(

@@ -1,0 +1,55 @@
+"""The checked form of a Dec-POMDP, which planners, evaluation and files all read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from cgbg.checks import Floats
+from cgbg.decpomdp.model.tables import ACTION, NEXT, STATE, Axis, Local
+from cgbg.games import Agent
+from cgbg.games.parts import Label
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """The agents and the state factors. An `Axis` refers to one of them by its number."""
+
+    agents: tuple[Agent, ...]
+    factor_names: Sequence[Label]
+    factor_values: Sequence[Sequence[Label]]
+
+    def owner(self, axis: Axis) -> Label:
+        kind, number = axis
+        return self.factor_names[number] if kind in (STATE, NEXT) else self.agents[number].name
+
+    def labels(self, axis: Axis) -> Sequence[Label]:
+        kind, number = axis
+        if kind in (STATE, NEXT):
+            return self.factor_values[number]
+        return self.agents[number].actions if kind == ACTION else self.agents[number].types
+
+    def shape(self, axes: Sequence[Axis]) -> tuple[int, ...]:
+        return tuple(len(self.labels(axis)) for axis in axes)
+
+
+class NumberedTransfer(NamedTuple):
+    source: NumberedModel
+    agents: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class NumberedModel(Variables):
+    """Tables with numbered axes. Parts that were given one table share one read-only array."""
+
+    initial: Sequence[Floats]  # one a state factor
+    transitions: Sequence[Local]  # one a state factor
+    observations: Sequence[Local]
+    observation_of: Sequence[Local]  # one an agent; several may observe jointly
+    stated_rewards: Sequence[Local]
+    rewards: Sequence[Local]  # the same, as expectations over any next states
+    discount: float
+    transfers: Sequence[NumberedTransfer] = ()
+    # What is worked out from the tables alone. Copies with another discount share it.
+    derived: dict[object, Any] = field(default_factory=dict)
