@@ -23,6 +23,12 @@ def someone_watches() -> bool:
     return in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
 
 
+def announce(message: str) -> None:
+    """Explain a long silence to a user at a terminal or in a notebook."""
+    if someone_watches():
+        print(f"cgbg: {message}", file=sys.stderr, flush=True)
+
+
 def progress_bar() -> AbstractContextManager[Draw]:
     """Nothing shows until the first draw. A terminal's bar is erased at the end."""
     return _notebook_bar() if in_notebook() else _terminal_bar()

@@ -3,9 +3,9 @@
 import pytest
 from cgbg_backends.regions import improving, tightening
 from cgbg_backends.shared.effort import Effort
-from cgbg_backends.shared.threads import Pair
 
 import cgbg
+from cgbg.compiling.threads import Pair
 
 
 class Regions(cgbg.Backend):

@@ -9,7 +9,7 @@ LAYERS = [
     {"graph"},
     {"reductions"},
     {"solving"},
-    {"games"},
+    {"games", "compiling"},
     {"decpomdp", "testing"},
     {"formats"},
     {"experiments", "plot"},
@@ -41,9 +41,8 @@ def test_backends_see_only_the_graph_and_the_contract():
     for path in (ROOT / "backends").rglob("*.py"):
         for module in imports(path):
             assert module[0] != "cgbg_backends", path
-            assert module[0] != "cgbg" or module[1:] in (["graph"], ["reductions"], ["solving"]), (
-                path
-            )
+            if module[0] == "cgbg" and module[1:2] != ["compiling"]:
+                assert module[1:] in (["graph"], ["reductions"], ["solving"]), path
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgbg.compiling.jit import inner, kernel
+from cgbg.compiling.vectors import pointer, pointers
 from cgbg.graph import FlatFactors, Ints
-
-from ..shared.jit import inner, kernel
-from ..shared.vectors import pointer, pointers
 
 
 class Movers(NamedTuple):

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgbg.compiling.jit import inner, kernel
+from cgbg.compiling.vectors import pointers
 from cgbg.graph import FlatFactors, Floats, Ints
-
-from ..shared.jit import inner, kernel
-from ..shared.vectors import pointers
 
 
 class Tree(NamedTuple):

@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from cgbg.compiling.jit import kernel
+from cgbg.compiling.vectors import pointer, pointers
 from cgbg.graph import FlatFactors, Floats, Ints
-
-from ..shared.jit import kernel
-from ..shared.vectors import pointer, pointers
 
 
 @kernel

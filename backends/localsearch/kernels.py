@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgbg.compiling.jit import inner, kernel
+from cgbg.compiling.vectors import pointer, pointers
 from cgbg.graph import FlatFactors, Floats, Ints
-
-from ..shared.jit import inner, kernel
-from ..shared.vectors import pointer, pointers
 
 DSA_A, DSA_B, DSA_C, MGM = range(4)
 RULES = {"A": DSA_A, "B": DSA_B, "C": DSA_C, "MGM": MGM}

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cgbg.compiling.threads import Steps, side_by_side
+from cgbg.compiling.vectors import aligned_zeros
 from cgbg.graph import FactorGraph
 from cgbg.solving import Run, TooLargeError, abandoned_flag, require_memory, usable_cores
 
-from ..shared.threads import Steps, side_by_side
-from ..shared.vectors import aligned_zeros
 from . import kernels
 from .kernels import LANES, WIDTH, Restarts
 from .layout import Layout, Singles, lay_out

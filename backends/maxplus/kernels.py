@@ -11,11 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cgbg.graph import Floats, Ints
-
-from ..shared import vectors
-from ..shared.jit import inner, kernel
-from ..shared.vectors import (
+from cgbg.compiling import vectors
+from cgbg.compiling.jit import inner, kernel
+from cgbg.compiling.vectors import (
     is_raised,
     maximum,
     plain,
@@ -24,10 +22,12 @@ from ..shared.vectors import (
     where_equal,
     where_greater,
 )
+from cgbg.graph import Floats, Ints
+
 from .layout import FORBIDDEN, Index, Layout, Singles
 
 if TYPE_CHECKING:
-    from ..shared.vectors import Vector
+    from cgbg.compiling.vectors import Vector
 
 # The paper's ten restarts fill two cores. Messages, the bulk of the memory, are packed that
 # tightly; everything else is padded to a whole register.

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cgbg.compiling.jit import inner, kernel
+from cgbg.compiling.vectors import pointers
 from cgbg.graph import FactorGraph, FlatFactors, Ints, flatten, offsets_of
-
-from ..shared.jit import inner, kernel
-from ..shared.vectors import pointers
 
 Index = NDArray[np.int32]
 Singles = NDArray[np.float32]

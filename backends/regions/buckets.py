@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgbg.compiling.jit import inner, kernel, outlined
+from cgbg.compiling.vectors import count_ones, is_raised, plain, pointer, pointers, trailing_zeros
 from cgbg.graph import Floats, Ints
 
-from ..shared.jit import inner, kernel, outlined
-from ..shared.vectors import count_ones, is_raised, plain, pointer, pointers, trailing_zeros
 from .lists import ABSENT, Lists, join, load, lower_to_zero, project, trim
 from .ordering import OUTSIDE, Order, enter, leave, plan
 from .tables import Tables

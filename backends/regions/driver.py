@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from cgbg.compiling.threads import Pair
 from cgbg.graph import FactorGraph, ceiling_of, count_entries
 from cgbg.reductions import Reduction, drop_dominated_values, merge_groups
 from cgbg.solving import Run, reduced_run
 
 from ..shared.effort import Effort
 from ..shared.loading import load_kernels
-from ..shared.threads import Pair
 from ..trws.bounding import PlainBound
 from .tightening import Tightening
 

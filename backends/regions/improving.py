@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from cgbg.compiling.threads import Pair
 from cgbg.graph import Ints
 
-from ..shared.threads import Pair
 from . import patches
 from . import tables as sparse
 from .buckets import AFTER, BEFORE, BOUND, WORK

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cgbg.compiling.jit import kernel
+from cgbg.compiling.vectors import pointer, pointers
 from cgbg.graph import Floats, Ints
 
-from ..shared.jit import kernel
-from ..shared.vectors import pointer, pointers
 from .lists import ABSENT, clear_slots, find_slot
 from .tables import Tables
 

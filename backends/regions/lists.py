@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cgbg.compiling.jit import inner, outlined
+from cgbg.compiling.vectors import is_raised, leading_zeros
 from cgbg.graph import Floats, Ints
 
-from ..shared.jit import inner, outlined
-from ..shared.vectors import is_raised, leading_zeros
 from .tables import Tables
 
 ABSENT = -1

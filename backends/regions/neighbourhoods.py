@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgbg.compiling.jit import inner, kernel
+from cgbg.compiling.vectors import pointers
 from cgbg.graph import Floats, Ints
 
-from ..shared.jit import inner, kernel
-from ..shared.vectors import pointers
 from .tables import KEY_BITS, Tables
 
 LONGEST = 32  # variables in a clump or a cycle

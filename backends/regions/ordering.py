@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgbg.compiling.jit import inner, outlined
+from cgbg.compiling.vectors import count_ones, trailing_zeros
 from cgbg.graph import Ints
 
-from ..shared.jit import inner, outlined
-from ..shared.vectors import count_ones, trailing_zeros
 from .tables import KEY_BITS, Tables
 
 OUTSIDE = -1

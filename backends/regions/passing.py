@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from cgbg.compiling.threads import Pair
+from cgbg.compiling.vectors import aligned_zeros
 from cgbg.graph import Floats, Ints, offsets_of, ragged_range
 
 from ..shared.losses import EPSILON
-from ..shared.threads import Pair
-from ..shared.vectors import aligned_zeros
 from ..trws.sweeps import extrapolate
 from . import smoothing
 from .links import LANES, Indexing, Links, index_links

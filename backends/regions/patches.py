@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from cgbg.compiling.threads import Pair
 from cgbg.graph import Floats, Ints
 
 from ..shared.losses import EPSILON
-from ..shared.threads import Pair
 from . import tables as sparse
 from .buckets import AFTER, BOUND, WORK, new_buckets, solve_patches
 from .lists import new_lists

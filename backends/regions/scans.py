@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cgbg.compiling.jit import inner, kernel
+from cgbg.compiling.vectors import pointer, pointers
 from cgbg.graph import Floats, Ints
-
-from ..shared.jit import inner, kernel
-from ..shared.vectors import pointer, pointers
 
 if TYPE_CHECKING:
     from .tables import Tables

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from cgbg.compiling.threads import Pair
 from cgbg.graph import Floats, Ints, offsets_of
 
-from ..shared.threads import Pair
 from . import scans
 from . import tables as sparse
 from .buckets import AFTER, BEFORE, WORK

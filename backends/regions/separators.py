@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgbg.compiling.jit import kernel
+from cgbg.compiling.vectors import pointers
 from cgbg.graph import Ints, offsets_of, ragged_range
 
-from ..shared.jit import kernel
-from ..shared.vectors import pointers
 from .tables import Tables
 
 _CROWDED = 256  # earlier tables at one variable; later ones are tied there through these

@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from cgbg.compiling.jit import kernel
 from cgbg.graph import Ints, offsets_of, ragged_range
-
-from ..shared.jit import kernel
 
 Sets = tuple[Ints, Ints]  # where each set starts, and their members
 

@@ -12,11 +12,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cgbg.graph import Floats, Ints
-
-from ..shared import vectors
-from ..shared.jit import inner, kernel, outlined
-from ..shared.vectors import (
+from cgbg.compiling import vectors
+from cgbg.compiling.jit import inner, kernel, outlined
+from cgbg.compiling.vectors import (
     bits_left,
     bits_or,
     bits_right,
@@ -27,11 +25,13 @@ from ..shared.vectors import (
     pointer,
     pointers,
 )
+from cgbg.graph import Floats, Ints
+
 from .links import LANES, Links
 from .tables import Tables
 
 if TYPE_CHECKING:
-    from ..shared.vectors import Vector
+    from cgbg.compiling.vectors import Vector
 
 splat, gather = vectors.splatter("float64", LANES), vectors.gatherer(LANES)
 load, store = vectors.loader(LANES, LANES), vectors.storer(LANES)

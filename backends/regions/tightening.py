@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
+from cgbg.compiling.threads import Pair
 from cgbg.graph import FactorGraph, Floats
 from cgbg.solving import Run, memory_allowance, usable_cores
 
 from ..shared.effort import Effort
 from ..shared.losses import Losses
-from ..shared.threads import Pair
 from . import patches
 from .growing import add_regions
 from .improving import Finisher, PatchSearch

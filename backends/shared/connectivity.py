@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from cgbg.compiling.jit import inner, kernel
+from cgbg.compiling.vectors import pointer
 from cgbg.graph import Ints
-
-from .jit import inner, kernel
-from .vectors import pointer
 
 Mask = NDArray[np.bool_]
 

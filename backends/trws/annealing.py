@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from cgbg.compiling.jit import inner, kernel
+from cgbg.compiling.vectors import pointer, pointers
 from cgbg.graph import Floats, Ints
 
-from ..shared.jit import inner, kernel
-from ..shared.vectors import pointer, pointers
 from .clusters import LANES
 from .messages import Workspace, load, maximise, padded_size, splat, store
 from .model import Model

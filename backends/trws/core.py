@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from cgbg.compiling.jit import kernel
+from cgbg.compiling.vectors import pointers
 from cgbg.graph import FlatFactors, Floats, Ints, offsets_of, ragged_range
 
-from ..shared.jit import kernel
-from ..shared.vectors import pointers
 from .clusters import Clustering
 from .messages import Workspace, descend, new_workspace
 from .model import Model, build_model

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgbg.compiling.jit import kernel
+from cgbg.compiling.vectors import pointer, pointers
 from cgbg.graph import Floats, Ints
 
 from ..shared.connectivity import find
-from ..shared.jit import kernel
-from ..shared.vectors import pointer, pointers
 from .messages import FREE, Workspace, descend, maximise, padded_size
 from .model import Model
 from .sweeps import add_into, best_state, copy_into

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from cgbg.compiling.threads import Steps
 from cgbg.graph import Floats, Ints
 
 from ..shared.connectivity import connected_pieces
-from ..shared.threads import Steps
 from . import annealing, forests
 from .messages import new_workspace
 from .model import Model, spans

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgbg.compiling import vectors
+from cgbg.compiling.jit import inner, outlined
+from cgbg.compiling.vectors import aligned_zeros, is_raised, largest_lane, maximum
 from cgbg.graph import Floats, Ints
 from cgbg.solving import abandoned_flag
 
-from ..shared import vectors
-from ..shared.jit import inner, outlined
-from ..shared.vectors import aligned_zeros, is_raised, largest_lane, maximum
 from .clusters import LANES
 from .model import Model
 

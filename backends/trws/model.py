@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgbg.compiling.jit import inner, kernel
+from cgbg.compiling.vectors import aligned_zeros, is_raised, pointers
 from cgbg.graph import FlatFactors, Floats, Ints, offsets_of
 from cgbg.solving import abandoned_flag
 
-from ..shared.jit import inner, kernel
-from ..shared.vectors import aligned_zeros, is_raised, pointers
 from .clusters import LANES, Clustering
 
 _OVERRUN = 4 * LANES  # vector loads may read this far past a table

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from cgbg.compiling.threads import Steps
 from cgbg.graph import Ints
 
 from ..shared.losses import EPSILON
-from ..shared.threads import Steps
 from . import sweeps
 from .messages import FREE, new_workspace
 from .model import Model, spans

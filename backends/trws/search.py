@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cgbg.compiling.threads import Steps, Tasks, side_by_side
 from cgbg.graph import FactorGraph, Ints, flatten
 from cgbg.solving import Run, require_memory, usable_cores
 
 from ..shared.losses import Losses
-from ..shared.threads import Steps, Tasks, side_by_side
 from .annealing import sweep_nanoseconds
 from .clusters import Clustering, choose_clusters
 from .core import Core

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgbg.compiling.jit import inner, kernel
+from cgbg.compiling.vectors import largest_lane, maximum, pointers, where_greater
 from cgbg.graph import Floats
 
-from ..shared.jit import inner, kernel
-from ..shared.vectors import largest_lane, maximum, pointers, where_greater
 from .clusters import LANES
 from .messages import FREE, Workspace, largest, load, maximise, padded_size, splat, store
 from .model import Model

@@ -1,5 +1,6 @@
 """Planning over time: Dec-POMDPs as a series of games."""
 
+from cgbg.compiling.fingerprints import holds_kernels
 from cgbg.decpomdp.domains import aloha, firefighting
 from cgbg.decpomdp.evaluating.evaluation import Evaluation, evaluate
 from cgbg.decpomdp.model.decpomdp import DecPomdp, Transfer
@@ -23,3 +24,5 @@ __all__ = [
     "firefighting",
     "plan",
 ]
+
+holds_kernels(__file__)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 from cgbg.errors import BackendError, ContradictionError, ModelError
 from cgbg.graph import Assignment, FactorGraph, Ints
-from cgbg.progress import someone_watches
+from cgbg.progress import announce
 from cgbg.solving.clock import Clock
 from cgbg.solving.result import StopReason, relative_gap
 from cgbg.solving.tolerance import Tolerance
@@ -147,8 +146,7 @@ class Run:
 
     def announce(self, message: str) -> None:
         """Explain a long silence to a user at a terminal or in a notebook."""
-        if someone_watches():
-            print(f"cgbg: {message}", file=sys.stderr, flush=True)
+        announce(message)
 
     @contextmanager
     def part(

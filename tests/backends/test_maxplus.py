@@ -78,8 +78,9 @@ def test_every_graph_uses_the_same_compiled_kernels():
 
 
 def test_kernels_work_without_a_cache_folder(monkeypatch):
-    from cgbg_backends.shared.jit import kernel
     from numba.core.caching import CacheImpl
+
+    from cgbg.compiling.jit import kernel
 
     monkeypatch.setattr(CacheImpl, "_locator_classes", [])
     assert kernel(lambda x: x + 1)(1) == 2

@@ -9,7 +9,6 @@ from cgbg_backends.regions.problem import Problem
 from cgbg_backends.regions.separators import choose_separators
 from cgbg_backends.regions.tables import slacks_at
 from cgbg_backends.shared.losses import Losses
-from cgbg_backends.shared.threads import Pair
 from cgbg_backends.trws import Trws
 from hypothesis import given
 from hypothesis import strategies as st
@@ -25,6 +24,7 @@ from strategies import (
 
 import cgbg
 from cgbg import FactorGraph
+from cgbg.compiling.threads import Pair
 from cgbg.graph import offsets_of
 from cgbg.testing import CHECKS, enumerate_optimum
 

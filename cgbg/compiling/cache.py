@@ -20,10 +20,11 @@ import numba
 from numba.core import caching, compiler, serialize
 from numba.misc.appdirs import user_cache_dir
 
-from .. import FINGERPRINT, fingerprint
+from cgbg.compiling.fingerprints import fingerprint
 
 unsaved: set[str] = set()  # the kernels that no folder would take
 _CHECKSUM_BYTES = 32
+_fingerprint_of = cache(fingerprint)  # a module has many kernels
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
@@ -32,7 +33,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., object]) -> None:
         self._source = Path(inspect.getfile(function))
         self._name = f"{self._source.stem}.{function.__name__}"
-        self._usable = _matches_the_process(self._source)
+        self._fingerprint = _fingerprint_of(self._source)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -48,7 +49,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         for path in self._paths(signature, compiled.codegen):
             with suppress(Exception):
                 path.parent.mkdir(parents=True, exist_ok=True)
-                _clear_stale(path.parent)
+                _clear_stale(path.parent, str(self._fingerprint))
                 payload = serialize.dumps(compiled._reduce())
                 _replace(path, hashlib.sha256(path.name.encode() + payload).digest() + payload)
                 return
@@ -56,7 +57,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         """Where this kernel may be, in the folders that numba would use."""
-        if not self._usable:
+        if self._fingerprint is None:
             return []
         build = (signature, codegen.magic_tuple(), numba.__version__, sys.version)
         key = hashlib.sha256(repr(build).encode()).hexdigest()[:16]
@@ -64,18 +65,12 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         folders = [self._source.parent / "__pycache__", Path(user_cache_dir("numba", False), inner)]
         if numba.config.CACHE_DIR:
             folders = [Path(numba.config.CACHE_DIR, inner)]
-        return [folder / f"{self._name}-{FINGERPRINT}-{key}.nbc" for folder in folders]
+        return [folder / f"{self._name}-{self._fingerprint}-{key}.nbc" for folder in folders]
 
 
-@cache
-def _matches_the_process(_: Path) -> bool:
-    """False for a module that is imported after an upgrade, beside modules from before it."""
-    return fingerprint() == FINGERPRINT
-
-
-def _clear_stale(folder: Path) -> None:
+def _clear_stale(folder: Path, current: str) -> None:
     for path in folder.glob("*.nb[ci]*"):
-        if FINGERPRINT not in path.name:
+        if current not in path.name:
             with suppress(OSError):
                 path.unlink()
 

@@ -1,4 +1,4 @@
-"""A toy kernel in a copy of the backends, so that its sources and its cache can be changed."""
+"""A toy kernel in a package of its own, so that its sources and its cache can be changed."""
 
 import os
 import shutil
@@ -9,7 +9,7 @@ import pytest
 from conftest import ROOT
 
 KERNEL = """
-from ..shared.jit import kernel
+from cgbg.compiling.jit import kernel
 from .helper import scaled
 
 @kernel
@@ -17,7 +17,7 @@ def run(x):
     return scaled(x)
 """
 HELPER = """
-from ..shared.jit import inner
+from cgbg.compiling.jit import inner
 
 @inner
 def scaled(x):
@@ -28,8 +28,8 @@ CALL = "from copied.toy.kernel import run; print(run(5), len(run.stats.cache_hit
 
 @pytest.fixture
 def toy(tmp_path):
-    shutil.copytree(ROOT / "backends", tmp_path / "copied", ignore=lambda *_: ["__pycache__"])
-    (folder := tmp_path / "copied" / "toy").mkdir()
+    (folder := tmp_path / "copied" / "toy").mkdir(parents=True)
+    shutil.copy(ROOT / "backends" / "__init__.py", folder.parent)
     (folder / "kernel.py").write_text(KERNEL)
     (folder / "helper.py").write_text(HELPER.format(2))
     return folder

@@ -5,7 +5,7 @@ from typing import TypeVar, cast
 
 import numba
 
-from .cache import KernelCache
+from cgbg.compiling.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 

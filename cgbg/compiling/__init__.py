@@ -1,0 +1,1 @@
+"""What backends and planners need to compile, cache and run numba kernels."""
