@@ -1,5 +1,6 @@
 """The command plan."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,13 +8,16 @@ import typer
 
 from cgbg.cli import arguments
 from cgbg.cli.output import print_json, say
-from cgbg.decpomdp import DecPomdp, SequentialPolicy, aloha, firefighting
+from cgbg.decpomdp import DecPomdp, SequentialPolicy, aloha, firefighting, sysadmin
 from cgbg.decpomdp import plan as make_plan
-from cgbg.decpomdp.evaluating.evaluation import RUNS
 from cgbg.errors import OptionError, brief, suggest
 from cgbg.formats import save
 
-_DOMAINS = ("firefighting", "aloha")
+_DOMAINS: dict[str, Callable[..., DecPomdp]] = {
+    "firefighting": firefighting,
+    "aloha": aloha,
+    "sysadmin": sysadmin,
+}
 _KEYS = ("method", "status", "stop_reason", "value", "standard_error", "bound", "seconds")
 
 
@@ -21,7 +25,8 @@ def plan(
     problem: Annotated[
         str,
         typer.Argument(
-            metavar="FILE|firefighting|aloha", help="A .dpomdp or .pomdp file, or a domain."
+            metavar="FILE|DOMAIN",
+            help="A .dpomdp, .pomdp, .json or .npz file; or firefighting, aloha or sysadmin.",
         ),
     ],
     horizon: Annotated[int, typer.Option(metavar="H", help="Stages to plan.")],
@@ -35,8 +40,8 @@ def plan(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="factored-fspc (the default for a domain), fspc (for a file), gmaa, dice, "
-            "fixed or random.",
+            help="policy-graphs, factored-fspc, fspc, gmaa, dice, fixed or random. "
+            "[default: the best of several]",
         ),
     ] = None,
     heuristic: Annotated[
@@ -52,8 +57,11 @@ def plan(
     time_limit: arguments.TimeLimit = None,
     seed: arguments.Seed = 0,
     runs: Annotated[
-        int, typer.Option(metavar="N", help="Simulations, if the value cannot be exact.")
-    ] = RUNS,
+        int | None,
+        typer.Option(
+            metavar="N", help="Simulations, if the value cannot be exact. [default: up to 10000]"
+        ),
+    ] = None,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the policy, as .json.")
     ] = None,
@@ -67,7 +75,7 @@ def plan(
         raise OptionError("--topology is for aloha. Leave it out.")
     if problem in _DOMAINS:
         count = (4 if topology == "square" else 3) if agents is None else agents
-        model = aloha(count, topology or "line") if problem == "aloha" else firefighting(count)
+        model = aloha(count, topology) if topology else _DOMAINS[problem](count)
     elif not Path(problem).suffix and not Path(problem).exists():
         raise OptionError(
             f"{brief(problem)} is no file and no domain. {suggest(problem, _DOMAINS)}"

@@ -148,7 +148,7 @@ def _pointers(typing_context: Any, arrays: Any) -> tuple[Any, Any] | None:
     if any(array.layout != "C" for array in arrays):
         return None
     fields = [types.CPointer(array.dtype) for array in arrays]
-    result = types.BaseTuple.from_types(fields, arrays.instance_class)
+    result = types.BaseTuple.from_types(fields, getattr(arrays, "instance_class", None))
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = zip(arrays, cgutils.unpack_tuple(builder, args[0]), strict=True)

@@ -1,7 +1,9 @@
 """Planning over time: Dec-POMDPs as a series of games."""
 
 from cgbg.compiling.fingerprints import holds_kernels
-from cgbg.decpomdp.domains import aloha, firefighting
+from cgbg.decpomdp.domains import aloha, firefighting, sysadmin
+from cgbg.decpomdp.evaluating import parallel_env
+from cgbg.decpomdp.evaluating.controllers import StateMachine
 from cgbg.decpomdp.evaluating.evaluation import Evaluation, evaluate
 from cgbg.decpomdp.model.decpomdp import DecPomdp, Transfer
 from cgbg.decpomdp.model.parts import Observation, Reward, StateFactor, Transition
@@ -17,12 +19,15 @@ __all__ = [
     "Reward",
     "SequentialPolicy",
     "StateFactor",
+    "StateMachine",
     "Transfer",
     "Transition",
     "aloha",
     "evaluate",
     "firefighting",
+    "parallel_env",
     "plan",
+    "sysadmin",
 ]
 
 holds_kernels(__file__)

@@ -1,4 +1,4 @@
-"""The paper's two sequential problems."""
+"""The paper's two sequential problems, and SysAdmin."""
 
 import itertools
 import math
@@ -101,14 +101,18 @@ def aloha(islands: int | Any, topology: str = "line") -> DecPomdp:
     )
 
 
+def _numbered(graph: Any, adjacent: Any) -> tuple[list[Any], list[list[int]]]:
+    """The names of a networkx graph's nodes, and the numbers of each one's neighbours."""
+    number = {node: index for index, node in enumerate(graph)}
+    names = [node if is_integer(node) else str(node) for node in graph]
+    return names, [sorted(number[n] for n in adjacent[node] if n != node) for node in graph]
+
+
 def _layout(islands: Any, topology: str) -> tuple[list[Any], list[list[int]]]:
     if topology not in (known := ("line", "square")):
         raise OptionError(f"Unknown topology {brief(topology)}. {suggest(topology, known)}")
     if hasattr(islands, "adj") and len(islands):
-        number = {node: index for index, node in enumerate(islands)}
-        adjacent = islands.to_undirected().adj
-        names = [node if is_integer(node) else str(node) for node in islands]
-        return names, [sorted(number[n] for n in adjacent[node] if n != node) for node in islands]
+        return _numbered(islands, islands.to_undirected().adj)
     count = require_count("The number of islands", islands)
     require_memory(_BYTES_PER_AGENT * count, "This model", "Use fewer islands.")
     width = count if topology == "line" else math.isqrt(count)
@@ -131,3 +135,52 @@ def _radio(islands: int) -> tuple[Floats, Floats]:
     outcomes = np.array([[_moved(level, 1, 0.6), _moved(level, -1, 0.4)] for level in range(3)])
     heard = (0.05 + 0.85 * np.eye(3))[np.minimum(senders, 2)]
     return outcomes[:, success].reshape(3, *[2] * islands, 3), heard.reshape(*[2] * islands, 3)
+
+
+def sysadmin(machines: Any) -> DecPomdp:
+    """Machines that decay faster beside faulty ones, after Guestrin, Koller and Parr (2001).
+
+    Each agent hears `ok` or an `alarm` from its own machine, and may `wait` or `reboot` it.
+
+    Args:
+        machines: A count, for a ring in which each machine strains the next, or a networkx graph.
+            An edge strains both its ends, or only its head if the graph is directed. A machine
+            decays at the mean of the rates that its neighbours set.
+    """
+    if hasattr(machines, "adj") and len(machines):
+        names, neighbours = _numbered(machines, getattr(machines, "pred", machines.adj))
+    else:
+        count = require_count("The number of machines", machines)
+        require_memory(_BYTES_PER_AGENT * count, "This model", "Use fewer machines.")
+        names = [f"admin{i}" for i in range(count)]
+        neighbours = [[(i - 1) % count] * (count > 1) for i in range(count)]
+    size = _BYTES_PER_AGENT * len(names) + 600 * 3 ** min(200, max(map(len, neighbours)))
+    require_memory(size, "This model", "Use fewer machines, or fewer neighbours.")
+    health = [f"machine of {name}" for name in names]
+    decay = {count: _decay(count) for count in set(map(len, neighbours))}
+    good, heard = [1.0, 0.0, 0.0], [[0.9, 0.1], [0.3, 0.7], [0.05, 0.95]]
+    output = [[1.0, -0.5], [0.5, -0.5], [0.0, -0.5]]
+    pairs = list(zip(names, health, strict=True))
+    return DecPomdp(
+        [Agent(name, ("ok", "alarm"), ("wait", "reboot")) for name in names],
+        [StateFactor(own, ("good", "faulty", "dead"), good) for own in health],
+        [
+            Transition(
+                own, decay[len(near)], states=[*(health[j] for j in near), own], agents=[name]
+            )
+            for (name, own), near in zip(pairs, neighbours, strict=True)
+        ],
+        [Observation([name], heard, next_states=[own]) for name, own in pairs],
+        [Reward(output, states=[own], agents=[name]) for name, own in pairs],
+    )
+
+
+def _decay(neighbours: int) -> Floats:
+    """[*the neighbours' states, own state, action, next state]."""
+    rates = np.array([0.08, 0.18, 0.33])
+    rate = sum(np.ix_(*[rates] * neighbours)) / neighbours if neighbours else rates[0]
+    table = np.zeros((3,) * neighbours + (3, 2, 3))
+    table[..., 0, 0, 0], table[..., 0, 0, 1] = 1 - rate, rate
+    table[..., 1, 0, 1], table[..., 1, 0, 2] = 0.8 - rate, 0.2 + rate
+    table[..., 2, 0, 2] = table[..., 1, 0] = 1
+    return table

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,14 +10,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgbg.checks import Ints
+from cgbg.checks import Ints, require_count, require_memory
 from cgbg.display import Table, Tabular
-from cgbg.errors import ModelError, brief, suggest
+from cgbg.errors import ModelError, TooLargeError, brief, suggest
 from cgbg.games import Agent
 from cgbg.games.parts import Label
 from cgbg.graph.building import label_index
 
 _AGENTS_SHOWN = 20
+_MOST_STAGES = 10_000
+
+
+def checked_horizon(horizon: int, agents: int) -> int:
+    if (horizon := require_count("horizon", horizon)) > _MOST_STAGES:
+        raise TooLargeError(
+            f"The horizon {brief(horizon)} is over the limit of {_MOST_STAGES:,}. "
+            "Use a shorter one."
+        )
+    require_memory(2000 * horizon * agents, "This policy", "Use a shorter horizon.")
+    return horizon
+
+
+def history_count(agents: Sequence[Agent], horizon: int) -> int:
+    """Of all the agents, at all stages; it stops counting where it is far beyond any limit."""
+    kinds = Counter(len(agent.types) for agent in agents)
+    return sum(n * int(types**t) for types, n in kinds.items() for t in range(min(horizon, 1001)))
 
 
 class Node(NamedTuple):
@@ -65,17 +83,6 @@ class SequentialPolicy(Tabular):
     @cached_property
     def _position(self) -> Mapping[Label, int]:
         return {agent.name: number for number, agent in enumerate(self.agents)}
-
-    def _rules(self, stage: int) -> list[Ints]:
-        """Each agent's actions, [nodes]."""
-        return [np.array([node.action for node in own[stage]]) for own in self._stages]
-
-    def _successors(self, stage: int) -> list[Ints]:
-        """Each agent's next nodes, [nodes * observations]."""
-        return [
-            np.array([node.successors for node in own[stage]], np.int64).ravel()
-            for own in self._stages
-        ]
 
     def __repr__(self) -> str:
         return f"SequentialPolicy({len(self.agents)} agents, horizon {self.horizon})"
@@ -130,40 +137,65 @@ class Step(NamedTuple):
     rules: Sequence[Ints]  # [types] -> action
 
 
-def assemble(agents: Sequence[Agent], steps: Sequence[Step], horizon: int) -> SequentialPolicy:
-    """Merge the types that act alike from then on. Stages past the draft repeat one action."""
+Rules = Sequence[Sequence[Ints]]  # an array for each stage and agent
+
+
+def split(steps: Sequence[Step]) -> tuple[Rules, Rules]:
+    """A completed draft's rules, and its successors for each stage but the last."""
+    return [step.rules for step in steps], [step.arrivals or () for step in steps[1:]]
+
+
+def steps_of(policy: SequentialPolicy) -> list[Step]:
+    arrays = {  # agents often share their part
+        key: [np.array([(node.action, *node.successors) for node in nodes]) for nodes in stages]
+        for key, stages in {id(stages): stages for stages in policy._stages}.items()
+    }
+    steps, arrivals = [], None
+    for tables in zip(*(arrays[id(stages)] for stages in policy._stages), strict=True):
+        steps.append(Step(arrivals, [table[:, 0] for table in tables]))
+        arrivals = [table[:, 1:].ravel() for table in tables]
+    return steps
+
+
+def completed(agents: Sequence[Agent], steps: Sequence[Step], horizon: int) -> list[Step]:
+    """The draft with all its arrivals spelt out. Later stages repeat an agent's usual action."""
+    full = list(steps[:1]) or [Step(None, [np.zeros(1, np.int64)] * len(agents))]
+    for arrivals, rules in steps[1:]:
+        full.append(Step(arrivals or [np.arange(len(rule)) for rule in rules], rules))
+    if missing := horizon - len(full):
+        last, stay = full[-1].rules, [np.zeros(len(agent.types), np.int64) for agent in agents]
+        usual = list(np.array([[np.bincount(rule).argmax()] for rule in last]))
+        gather = [own.repeat(len(rule)) for own, rule in zip(stay, last, strict=True)]
+        full += [Step(gather, usual), *[Step(stay, usual)] * (missing - 1)]
+    return full
+
+
+def assemble(agents: Sequence[Agent], steps: Sequence[Step]) -> SequentialPolicy:
+    """The policy of a completed draft. Types that act alike from then on become one node."""
     known: dict[object, Stages] = {}
     parts = []
     for number, agent in enumerate(agents):
         rules = [tuple(step.rules[number].tolist()) for step in steps]
-        arrivals = [step.arrivals and tuple(step.arrivals[number].tolist()) for step in steps[1:]]
+        arrivals = [tuple(step.arrivals[number].tolist()) for step in steps[1:] if step.arrivals]
         if (key := (len(agent.types), *rules, *arrivals)) not in known:
-            known[key] = _merged(len(agent.types), rules or [(0,)], arrivals, horizon)
+            known[key] = _merged(len(agent.types), rules, arrivals)
         parts.append(known[key])
     return SequentialPolicy(tuple(agents), tuple(parts))
 
 
 def _merged(
-    observations: int, rules: list[tuple[int, ...]], arrivals: list[Any], horizon: int
+    observations: int, rules: list[tuple[int, ...]], arrivals: list[tuple[int, ...]]
 ) -> Stages:
-    usual = max(sorted(set(rules[-1])), key=rules[-1].count)
-    for _ in range(horizon - len(rules)):
-        arrivals, rules = [*arrivals, (0,) * (observations * len(rules[-1]))], [*rules, (usual,)]
     stages: list[tuple[Node, ...]] = []
-    onward: Sequence[int] = ()
-    for stage in reversed(range(horizon)):
-        nodes: dict[Node, int] = {}
+    onward: tuple[int, ...] = ()
+    for stage in reversed(range(len(rules))):
+        nodes: dict[tuple[int, tuple[int, ...]], int] = {}
         node_of = [
             nodes.setdefault(
-                Node(action, tuple(onward[own * observations : (own + 1) * observations])),
-                len(nodes),
+                (action, onward[own * observations : (own + 1) * observations]), len(nodes)
             )
             for own, action in enumerate(rules[stage])
         ]
-        stages.append(tuple(nodes))
-        onward = (
-            [node_of[own] for own in arrivals[stage - 1]]
-            if stage and arrivals[stage - 1]
-            else node_of
-        )
+        stages.append(tuple(map(Node._make, nodes)))
+        onward = tuple(map(node_of.__getitem__, arrivals[stage - 1])) if stage else ()
     return tuple(reversed(stages))

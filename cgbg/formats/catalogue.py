@@ -6,7 +6,7 @@ from functools import partial
 from importlib import import_module
 from typing import IO, Any
 
-from cgbg.decpomdp import SequentialPolicy
+from cgbg.decpomdp import DecPomdp, SequentialPolicy
 from cgbg.formats.plumbing.files import Source
 from cgbg.games import Game
 from cgbg.graph import FactorGraph
@@ -45,11 +45,16 @@ JSON = Format(
     (".json",),
     _lazy("ours.documents", "read"),
     _lazy("ours.documents", "write"),
-    (Game, FactorGraph, Result, SequentialPolicy),
+    (Game, FactorGraph, Result, DecPomdp, SequentialPolicy),
 )
 FORMATS = (
     JSON,
-    Format((".npz",), _lazy("ours.npz", "read"), _lazy("ours.npz", "write"), (Game, FactorGraph)),
+    Format(
+        (".npz",),
+        _lazy("ours.npz", "read"),
+        _lazy("ours.npz", "write"),
+        (Game, FactorGraph, DecPomdp),
+    ),
     _uai(".uai", logs=False),
     _uai(".LG", logs=True),
     Format(

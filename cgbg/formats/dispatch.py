@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cgbg.decpomdp import SequentialPolicy
+from cgbg.decpomdp import DecPomdp, SequentialPolicy
 from cgbg.errors import FormatError, OptionError, brief, suggest
 from cgbg.formats.catalogue import BY_SUFFIX, FORMATS, JSON, UNREAD, Format
 from cgbg.formats.others import evidence as evidence_format
@@ -109,7 +109,7 @@ def checked_destination(kind: type, path: PathLike) -> Path:
     return target
 
 
-def save(model: Game | FactorGraph | Result | SequentialPolicy, path: PathLike) -> None:
+def save(model: Game | FactorGraph | Result | DecPomdp | SequentialPolicy, path: PathLike) -> None:
     """Write a file in the format that its suffix names. A FormatWarning says what it loses.
 
     The old file stays whole unless the new one is complete.

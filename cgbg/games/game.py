@@ -149,13 +149,13 @@ class Game(Tabular):
                 f"A policy maps agent -> type -> action; this is a {type(policy).__name__}. "
                 "Get one from a result with game.policy(result)."
             )
-        _require_keys(policy, [agent.name for agent in self.agents], "The policy", "agent")
+        require_keys(policy, [agent.name for agent in self.agents], "The policy", "agent")
         rules = []
         for agent in self.agents:
             rule, place = policy[agent.name], f"The policy of agent {brief(agent.name)}"
             if not isinstance(rule, Mapping):
                 raise ModelError(f"{place} must map each type to an action, not be {brief(rule)}.")
-            keys = _require_keys(rule, agent.types, place, "type")
+            keys = require_keys(rule, agent.types, place, "type")
             rules.append([label_index(rule[k], agent.actions, agent.name, "Agent") for k in keys])
         return rules
 
@@ -181,7 +181,7 @@ class Game(Tabular):
         return Table(("game", ""), rows)
 
 
-def _require_keys(
+def require_keys(
     mapping: Mapping[Any, object], labels: Sequence[Hashable], place: str, kind: str
 ) -> list[Hashable]:
     """Return the mapping's key for each label: the label, or its text after a trip through JSON."""

@@ -7,7 +7,14 @@ import networkx as nx
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from sequential import flat_of, machines, random_model, random_parts, value_by_definition
+from sequential import (
+    best_by_enumeration,
+    flat_of,
+    machines,
+    random_model,
+    random_parts,
+    value_by_definition,
+)
 
 import cgbg
 from cgbg import Agent, CgbgError, DecPomdp, ModelError, TooLargeError
@@ -21,7 +28,6 @@ from cgbg.decpomdp import (
     evaluate,
     firefighting,
 )
-from cgbg.decpomdp.evaluating.evaluation import exact_values
 from cgbg.decpomdp.evaluating.histories import advance
 from cgbg.decpomdp.model.decpomdp import numbered
 from cgbg.decpomdp.planners.factored.frontier import Frontier
@@ -29,7 +35,7 @@ from cgbg.decpomdp.planners.factored.scopes import reduced_scopes
 from cgbg.decpomdp.planners.flat.heuristics import HEURISTICS, BeliefTree
 from cgbg.decpomdp.planners.flat.ranking import best_rules
 
-METHODS = ["factored-fspc", "fspc", "gmaa", "dice", "fixed", "random"]
+METHODS = [None, "policy-graphs", "factored-fspc", "fspc", "gmaa", "dice", "fixed", "random"]
 # Published with the MADP toolbox, at discount 1.
 PUBLISHED = [
     (firefighting(2), {2: -4.3942519, 3: -5.8063535, 4: -6.6265549, 5: -7.0939746, 6: -7.1964444}),
@@ -39,21 +45,6 @@ PUBLISHED = [
     (aloha(4), {2: -3.12, 3: -5.76}),
     (aloha(4, "square"), {2: -3.12, 3: -5.76}),
 ]
-
-
-def best_by_enumeration(model, horizon):
-    nodes = [[len(agent.types) ** stage for agent in model.agents] for stage in range(horizon)]
-    counts = [
-        len(a.actions)
-        for stage in nodes
-        for a, n in zip(model.agents, stage, strict=True)
-        for _ in range(n)
-    ]
-    parts = np.split(np.array(list(np.ndindex(*counts))), np.cumsum(nodes)[:-1], axis=1)
-    rules = [parts[t * len(model.agents) :][: len(model.agents)] for t in range(horizon)]
-    return exact_values(
-        flat_of(model), rules, [list(map(np.arange, stage)) for stage in nodes[1:]]
-    ).max()
 
 
 @pytest.mark.parametrize(("model", "optima"), PUBLISHED)
@@ -134,7 +125,7 @@ def test_the_frontier_is_exact_for_one_step_from_independent_factors():
 @pytest.mark.parametrize("seed", range(12))
 def test_factored_fspc_plans_any_structure_and_simulation_agrees(seed):
     model = random_model(seed, [(2, 2), (1, 3), (3, 2), (2, 2)], [2, 3, 1, 2])
-    plan = cgbg.plan(model, 3)
+    plan = cgbg.plan(model, 3, "factored-fspc")
     assert plan.value >= cgbg.plan(model, 3, "random").value
     value, error = evaluate(model, plan.policy, exact=False)
     assert abs(value - plan.value) <= 4 * error + 1e-9
@@ -145,12 +136,12 @@ def test_a_problem_of_our_own_matches_its_flattened_form():
     model = machines(3)
     best = cgbg.plan(model.flatten(), 3, "gmaa")
     assert cgbg.plan(model, 3, "gmaa").value == pytest.approx(best.value)
-    assert cgbg.plan(model, 3).value == pytest.approx(best.value, rel=0.01)
+    assert cgbg.plan(model, 3, "factored-fspc").value == pytest.approx(best.value, rel=0.01)
     guided = model.with_transfers(
         [Transfer(machines(2), pair) for pair in itertools.pairwise(["crew0", "crew1", "crew2"])]
     )
-    assert cgbg.plan(guided, 3).value == pytest.approx(best.value, rel=0.01)
-    large = cgbg.plan(machines(50), 3, runs=1000)
+    assert cgbg.plan(guided, 3, "factored-fspc").value == pytest.approx(best.value, rel=0.01)
+    large = cgbg.plan(machines(50), 3, "factored-fspc", runs=1000)
     assert (
         large.value - 10 * large.standard_error
         > cgbg.plan(machines(50), 3, "random", runs=1000).value
@@ -158,7 +149,7 @@ def test_a_problem_of_our_own_matches_its_flattened_form():
 
 
 def test_a_hundred_fire_fighters():
-    plan = cgbg.plan(firefighting(100), 4)
+    plan = cgbg.plan(firefighting(100), 4, "factored-fspc")
     assert plan.value >= -99.2
     assert 0 < plan.standard_error < 0.5
 
@@ -168,12 +159,14 @@ def test_a_hundred_fire_fighters():
 )
 def test_aloha_on_any_graph(graph):
     model = aloha(graph)
-    assert cgbg.plan(model, 3).value == pytest.approx(cgbg.plan(model, 3, "gmaa").value, rel=0.05)
+    assert cgbg.plan(model, 3, "factored-fspc").value == pytest.approx(
+        cgbg.plan(model, 3, "gmaa").value, rel=0.05
+    )
 
 
 @pytest.mark.parametrize("backend", cgbg.available_backends())
 def test_any_backend_drives_the_planner(backend):
-    for method in ("fspc", "factored-fspc", "gmaa"):
+    for method in ("fspc", "factored-fspc", "gmaa", "policy-graphs"):
         assert cgbg.plan(firefighting(2), 3, method, backend=backend).value == pytest.approx(
             -5.8063535
         )
@@ -194,7 +187,7 @@ def test_baselines():
 def test_gmaa_returns_a_policy_and_its_bound_at_the_time_limit():
     plan = cgbg.plan(firefighting(3), 5, "gmaa", heuristic="qmdp", time_limit=0.5)
     assert (plan.status, plan.stop_reason, plan.policy.horizon) == ("feasible", "time_limit", 5)
-    assert plan.bound > max(plan.value, cgbg.plan(firefighting(3), 5).value)
+    assert plan.bound > max(plan.value, cgbg.plan(firefighting(3), 5, "factored-fspc").value)
 
 
 @pytest.mark.parametrize("method", METHODS[:-1])
@@ -302,7 +295,6 @@ def test_a_bad_model_is_named(place, parts, message):
     [
         (30, 2, "gmaa", "factored-fspc"),
         (30, 2, "fspc", "factored-fspc"),
-        (30, 2, "fixed", "factored-fspc"),
         (3, 30, "factored-fspc", "fspc"),
         (2, 30, "dice", "fspc"),
         (2, 30, "gmaa", "fspc"),
@@ -311,6 +303,13 @@ def test_a_bad_model_is_named(place, parts, message):
 def test_too_much_is_refused_with_a_method_that_fits(agents, horizon, method, way_out):
     with pytest.raises(TooLargeError, match=rf"\d.*method='{way_out}'"):
         cgbg.plan(firefighting(agents), horizon, method)
+    assert cgbg.plan(firefighting(agents), horizon, way_out, time_limit=1).policy.horizon == horizon
+
+
+def test_a_refusal_names_no_method_that_would_refuse():
+    with pytest.raises(TooLargeError, match="leave out the method") as refusal:
+        cgbg.plan(firefighting(30), 12, "factored-fspc")
+    assert "method=" not in str(refusal.value)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cgbg.decpomdp.model.flat import FlatModel
+from cgbg.decpomdp.model.flat import Check, FlatModel, never
 from cgbg.graph import Floats, Ints
 
 MOST_MASS = 2**25  # entries of one stage's distribution
@@ -53,7 +53,9 @@ def merge(mass: Floats, agent: int, arrivals: Ints, count: int) -> Floats:
     return np.moveaxis(new, 0, agent)
 
 
-def cluster(mass: Floats, most_types: int | None = None) -> tuple[Floats, list[Ints], list[Ints]]:
+def cluster(
+    mass: Floats, most_types: int | None = None, check: Check = never
+) -> tuple[Floats, list[Ints], list[Ints]]:
     """Merge the types that give an agent the same belief about the state and the others' types.
 
     That loses nothing (Oliehoek, Whiteson and Spaan's lossless clustering). Beyond `most_types`,
@@ -62,6 +64,7 @@ def cluster(mass: Floats, most_types: int | None = None) -> tuple[Floats, list[I
     """
     all_arrivals, all_members = [], []
     for agent in range(mass.ndim - 1):
+        check()
         rows = np.moveaxis(mass, agent, 0).reshape(mass.shape[agent], -1)
         weight = rows.sum(axis=1)
         beliefs = rows / np.where(weight > 0, weight, 1.0)[:, None]

@@ -1,27 +1,33 @@
 """Simulate many runs at once. Tables of one shape are sampled together, across the whole team."""
 
+import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cgbg.decpomdp.model.flat import Check, never
 from cgbg.decpomdp.model.numbered import NumberedModel
 from cgbg.decpomdp.model.tables import ACTION, NEXT, OBSERVATION, STATE, Local
+from cgbg.decpomdp.policy import Rules
 from cgbg.graph import Floats, Ints, offsets_of
 from cgbg.solving import usable_cores
 
 World = NDArray[np.int32]  # [variables, runs]
-_ENTRIES_A_CHUNK = 2**18
+_ENTRIES_A_CHUNK = 2**16
+_SECONDS_A_DRAW = 8e-9  # one variable at one stage of one run, roughly
+_POLL_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
 class _Batch:
     """Tables of one shape. Row `first[k] + index of the given values` belongs to the k-th."""
 
+    numbers: Ints  # [tables]: where each stands among the model's
     first: NDArray[np.int32]  # [tables]
     given: Ints  # [axes, tables]: rows of the world
     given_shape: tuple[int, ...]
@@ -46,110 +52,138 @@ class _Batch:
         world[self.drawn[0]] = outcome
 
 
+def seconds_a_run(model: NumberedModel, horizon: int) -> float:
+    """A forecast, the same on every machine."""
+    outcomes = sum(map(len, model.factor_values)) + sum(len(a.types) for a in model.agents)
+    draws = len(model.initial) + len(model.agents) + len(model.rewards) / 2 + outcomes / 8
+    return _SECONDS_A_DRAW * horizon * draws
+
+
+class Runs:
+    """Runs in progress. Set `actions`, then `advance` and read `observations`: [agents, runs]."""
+
+    def __init__(self, simulator: "Simulator", count: int, rng: np.random.Generator) -> None:
+        self._simulator, self._rng = simulator, rng
+        start = simulator.start
+        self._world = np.zeros((simulator.variables, count), np.int32)
+        self.states, self._next, self.actions, self.observations = np.split(
+            self._world, [start[NEXT], start[ACTION], start[OBSERVATION]]
+        )
+        self._has_moved = False
+        for batch in simulator.initial:
+            batch.sample(self._world, rng)
+
+    def rewards(self) -> Iterator[tuple[Ints, Floats]]:
+        """The numbers of some reward terms, and what they pay, [terms, runs]."""
+        for batch in self._simulator.rewards:
+            yield batch.numbers, batch.columns[0].take(batch.rows(self._world))
+
+    def reward(self) -> Floats:
+        return sum((paid.sum(axis=0) for _, paid in self.rewards()), np.zeros(self._world.shape[1]))
+
+    def draw(self) -> None:
+        """Draw the next states and the observations, ahead of a reward that depends on them."""
+        for batch in self._simulator.dynamics:
+            batch.sample(self._world, self._rng)
+        self._has_moved = True
+
+    def advance(self) -> None:
+        if not self._has_moved:
+            self.draw()
+        self.states[:], self._has_moved = self._next, False
+
+
 class Simulator:
-    def __init__(self, model: NumberedModel) -> None:
+    """Rewards are expectations over the next states, which lowers the noise, unless `stated`."""
+
+    def __init__(self, model: NumberedModel, stated: bool = False) -> None:
         factors, agents = len(model.factor_names), len(model.agents)
-        self._start = {
+        self.start = {
             STATE: 0,
             NEXT: factors,
             ACTION: 2 * factors,
             OBSERVATION: 2 * factors + agents,
         }
-        self._discount, self._factors, self._agents = model.discount, factors, agents
+        self.variables = 2 * (factors + agents)
+        self.runs_a_chunk = max(32, _ENTRIES_A_CHUNK // max(factors, agents))
+        self._discount = model.discount
         self._observations = np.array([len(agent.types) for agent in model.agents])[:, None]
-        self._initial = self._batches(
-            (Local(t, ((STATE, f),)) for f, t in enumerate(model.initial)), STATE
-        )
-        self._dynamics = self._batches(model.transitions, NEXT) + self._batches(
-            model.observations, OBSERVATION
-        )
-        self._rewards = self._batches(model.rewards, None)
+        starts = (Local(table, ((STATE, f),)) for f, table in enumerate(model.initial))
+        self.initial = self._batches(starts, STATE)
+        self.dynamics = self._batches(model.transitions, NEXT)
+        self.dynamics += self._batches(model.observations, OBSERVATION)
+        self.rewards = self._batches(model.stated_rewards if stated else model.rewards, None)
 
     def _batches(self, parts: Iterable[Local], kind: str | None) -> list[_Batch]:
-        alike: dict[tuple[tuple[int, ...], int], list[Local]] = defaultdict(list)
-        for part in parts:
-            alike[part.table.shape, len(part.axes) - (len(part.of(kind)) if kind else 0)].append(
-                part
-            )
-        batches = []
-        for (shape, given), members in alike.items():
-            tables = {id(part.table): part.table for part in members}
-            number = {key: index for index, key in enumerate(tables)}
-            rows = int(np.prod(shape[:given]))
-            stacked = np.array(list(tables.values())).reshape(len(tables) * rows, -1)
-            variables = np.array(
-                [[self._start[k] + n for k, n in part.axes] for part in members], np.int64
-            ).T
-            first = np.array([number[id(part.table)] * rows for part in members], np.int32)
-            columns = np.ascontiguousarray(stacked.cumsum(axis=1).T)
-            batches.append(
-                _Batch(
-                    first,
-                    variables[:given],
-                    shape[:given],
-                    variables[given:],
-                    shape[given:],
-                    columns,
-                )
-            )
-        return batches
+        alike: dict[tuple[tuple[int, ...], int], dict[int, Local]] = defaultdict(dict)
+        for number, part in enumerate(parts):
+            given = len(part.axes) - (len(part.of(kind)) if kind else 0)
+            alike[part.table.shape, given][number] = part
+        return [self._batch(members, *key) for key, members in alike.items()]
+
+    def _batch(self, members: dict[int, Local], shape: tuple[int, ...], given: int) -> _Batch:
+        tables = {id(part.table): part.table for part in members.values()}
+        place = {key: index for index, key in enumerate(tables)}
+        rows = int(np.prod(shape[:given]))
+        stacked = np.array(list(tables.values())).reshape(len(tables) * rows, -1)
+        variables = np.array(
+            [[self.start[k] + n for k, n in part.axes] for part in members.values()], np.int64
+        ).T
+        return _Batch(
+            np.array(list(members)),
+            np.array([place[id(part.table)] * rows for part in members.values()], np.int32),
+            variables[:given],
+            shape[:given],
+            variables[given:],
+            shape[given:],
+            np.ascontiguousarray(stacked.cumsum(axis=1).T),
+        )
 
     def returns(
-        self,
-        rules: Sequence[Sequence[Ints]],
-        successors: Sequence[Sequence[Ints]],
-        runs: int,
-        seed: int,
-        check: Callable[[], None] = lambda: None,
+        self, rules: Rules, successors: Rules, runs: int, seed: int, check: Check = never
     ) -> Floats:
         """The discounted return of each run, [policies, runs].
 
         For each stage and agent, `rules` is [policies, nodes] or [nodes], and `successors` is
         [nodes * observations].
         """
+        chunks = list(self.chunks(rules, successors, runs, seed, check))
+        return np.concatenate(chunks).reshape(-1, runs)
+
+    def chunks(
+        self, rules: Rules, successors: Rules, runs: int, seed: int, check: Check = never
+    ) -> Generator[Floats]:
+        """The same returns, in order, as they are ready."""
         actions = [np.atleast_2d(np.concatenate(stage, axis=-1)) for stage in rules]
-        firsts = [offsets_of([rule.shape[-1] for rule in stage])[:-1, None] for stage in rules]
-        onward = [
-            (offsets_of(list(map(len, stage)))[:-1, None], np.concatenate(stage))
-            for stage in successors
-        ]
-        total, length = (
-            len(actions[0]) * runs,
-            max(16, _ENTRIES_A_CHUNK // (self._factors + self._agents)),
-        )
+        firsts = [_starts([rule.shape[-1] for rule in stage]) for stage in rules]
+        onward = [(_starts(list(map(len, stage))), np.concatenate(stage)) for stage in successors]
+        total, halted = len(actions[0]) * runs, threading.Event()
 
         def simulate(start: int) -> Floats:
-            policy = np.arange(start, min(total, start + length)) // runs
-            rng = np.random.default_rng([seed, start])
-            world = np.zeros((2 * (self._factors + self._agents), len(policy)), np.int32)
-            acting, seeing = (
-                world[self._start[ACTION] : self._start[OBSERVATION]],
-                world[self._start[OBSERVATION] :],
-            )
-            earned, nodes = np.zeros(len(policy)), np.zeros((self._agents, len(policy)), np.int64)
-            for batch in self._initial:
-                batch.sample(world, rng)
+            policy = np.arange(start, min(total, start + self.runs_a_chunk)) // runs
+            world = Runs(self, len(policy), np.random.default_rng([seed, start]))
+            earned, nodes = np.zeros(len(policy)), np.zeros(world.actions.shape, np.int64)
             for stage, table in enumerate(actions):
-                acting[:] = table.take(policy * table.shape[1] + firsts[stage] + nodes)
-                for batch in self._rewards:
-                    earned += self._discount**stage * batch.columns[0].take(batch.rows(world)).sum(
-                        axis=0
-                    )
-                if stage < len(onward):
-                    for batch in self._dynamics:
-                        batch.sample(world, rng)
-                    nodes = onward[stage][1].take(
-                        onward[stage][0] + nodes * self._observations + seeing
-                    )
-                    world[: self._factors] = world[self._factors : 2 * self._factors]
+                world.actions[:] = table.take(policy * table.shape[1] + firsts[stage] + nodes)
+                earned += self._discount**stage * world.reward()
+                if stage == len(onward) or halted.is_set():
+                    break
+                world.advance()
+                edges = onward[stage][0] + nodes * self._observations + world.observations
+                nodes = onward[stage][1].take(edges)
             return earned
 
         pool = ThreadPoolExecutor(usable_cores(), thread_name_prefix="cgbg")
         try:
-            chunks = []
-            for earned in pool.map(simulate, range(0, total, length)):
+            for chunk in [pool.submit(simulate, s) for s in range(0, total, self.runs_a_chunk)]:
                 check()
-                chunks.append(earned)
+                while wait([chunk], _POLL_SECONDS).not_done:
+                    check()
+                yield chunk.result()
         finally:
+            halted.set()
             pool.shutdown(cancel_futures=True)
-        return np.concatenate(chunks).reshape(-1, runs)
+
+
+def _starts(lengths: Sequence[int]) -> Ints:
+    return offsets_of(lengths)[:-1, None]

@@ -12,6 +12,7 @@ from cgbg.decpomdp.model.checking import checked_discount, checked_model, checke
 from cgbg.decpomdp.model.flat import flattened
 from cgbg.decpomdp.model.numbered import NumberedModel
 from cgbg.decpomdp.model.parts import Observation, Reward, StateFactor, Transition
+from cgbg.decpomdp.model.tables import ACTION, NEXT, OBSERVATION, STATE, Local
 from cgbg.display import Table, Tabular
 from cgbg.errors import ModelError, brief
 from cgbg.games import Agent
@@ -30,9 +31,17 @@ class Transfer:
 class DecPomdp(Tabular):
     """Agents that act over several stages on a hidden state, for one common reward.
 
-    Each agent's `types` are its observations. There is one transition for each state factor, and
-    each agent is an observer in one observation. Parts may share a table, which is then stored
-    once. `transfers` guide Factored FSPC; see docs/planning.md.
+    Parts may share a table, which is then stored once. Each argument can be read back as the
+    attribute of its name. docs/planning.md builds an example.
+
+    Args:
+        agents: Each agent's `types` are its observations.
+        factors: The variables of the hidden state.
+        transitions: One for each state factor.
+        observations: Each agent is an observer in exactly one.
+        rewards: The terms that add up to each stage's reward.
+        discount: From 0 to 1.
+        transfers: Small problems that guide Factored FSPC.
     """
 
     def __init__(
@@ -56,6 +65,35 @@ class DecPomdp(Tabular):
     def factors(self) -> tuple[StateFactor, ...]:
         model = self._numbered
         return tuple(map(StateFactor, model.factor_names, model.factor_values, model.initial))
+
+    @property
+    def transitions(self) -> tuple[Transition, ...]:
+        """One for each state factor, in their order. Tables are read-only arrays."""
+        model = self._numbered
+        return tuple(
+            Transition(name, part.table, **_scope(model, part, states=STATE))
+            for name, part in zip(model.factor_names, model.transitions, strict=True)
+        )
+
+    @property
+    def observations(self) -> tuple[Observation, ...]:
+        model = self._numbered
+        return tuple(
+            Observation(
+                _names(model, part, OBSERVATION),
+                part.table,
+                **_scope(model, part, next_states=NEXT),
+            )
+            for part in model.observations
+        )
+
+    @property
+    def rewards(self) -> tuple[Reward, ...]:
+        model = self._numbered
+        return tuple(
+            Reward(part.table, **_scope(model, part, states=STATE, next_states=NEXT))
+            for part in model.stated_rewards
+        )
 
     def with_discount(self, discount: float) -> DecPomdp:
         model = copy.copy(self)
@@ -103,6 +141,14 @@ class DecPomdp(Tabular):
             ("discount", f"{self.discount:g}"),
         ]
         return Table(("Dec-POMDP", ""), rows)
+
+
+def _names(model: NumberedModel, part: Local, kind: str) -> tuple[Label, ...]:
+    return tuple(model.owner(axis) for axis in part.axes if axis[0] == kind)
+
+
+def _scope(model: NumberedModel, part: Local, **kinds: str) -> dict[str, tuple[Label, ...]]:
+    return {key: _names(model, part, kind) for key, kind in (kinds | {"agents": ACTION}).items()}
 
 
 def numbered(model: DecPomdp) -> NumberedModel:

@@ -1,18 +1,23 @@
 """A model, or a part of one, as joint tables."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
-from cgbg.checks import HUGE, MAX_ARITY, Floats, Ints, format_entries
+from cgbg.checks import HUGE, MAX_ARITY, Floats, Ints, format_entries, require_memory
 from cgbg.decpomdp.model.numbered import NumberedModel
 from cgbg.decpomdp.model.tables import ACTION, NEXT, OBSERVATION, STATE, Axis, Local, axes_of
 from cgbg.errors import TooLargeError
 
 MOST_ENTRIES = 2**26
+Check = Callable[[], None]  # raises when the work should stop
+
+
+def never() -> None:
+    """The check of work that has no limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,11 @@ class FlatModel:
     observation: Floats  # [joint actions, joint observations, next states]
     reward: Floats  # [joint actions, states]
     discount: float
+    closing: Floats | float = 0.0  # [joint actions, states]: paid as well at the last stage
+
+    @property
+    def last_reward(self) -> Floats:
+        return self.reward + self.closing
 
     @property
     def states(self) -> int:
@@ -41,11 +51,11 @@ class FlatModel:
         return joint
 
 
-def flattened(model: NumberedModel) -> FlatModel:
+def flattened(model: NumberedModel, check: Check = never) -> FlatModel:
     if FlatModel not in model.derived:
-        require_flat(flat_entries(model), "This model", "Use method='factored-fspc'.")
+        require_flat(flat_entries(model), "This model", "Plan it in its factored form.")
         everything = (range(len(model.initial)), range(len(model.agents)), model.rewards)
-        model.derived[FlatModel] = flatten_part(model, *everything)
+        model.derived[FlatModel] = flatten_part(model, *everything, check)
     return replace(cast(FlatModel, model.derived[FlatModel]), discount=model.discount)
 
 
@@ -72,10 +82,15 @@ def require_flat(entries: int, what: str, way_out: str) -> None:
             f"{what} would have {format_entries(entries)} entries as joint tables, "
             f"over the limit of {MOST_ENTRIES:,}. {way_out}"
         )
+    require_memory(16 * entries, f"{what}, as joint tables,", way_out)
 
 
 def flatten_part(
-    model: NumberedModel, factors: Sequence[int], agents: Sequence[int], rewards: Iterable[Local]
+    model: NumberedModel,
+    factors: Sequence[int],
+    agents: Sequence[int],
+    rewards: Iterable[Local],
+    check: Check = never,
 ) -> FlatModel:
     """The problem of some factors and agents, with other factors at their first distribution
     and other agents acting at random."""
@@ -86,6 +101,7 @@ def flatten_part(
         axes = [axis for group in groups for axis in group]
         table = np.full(model.shape(axes), float(combine.identity))
         for part in parts:
+            check()
             combine(table, _within(model, part, axes).spread(axes), out=table)
         return table.reshape([math.prod(model.shape(group)) for group in groups])
 

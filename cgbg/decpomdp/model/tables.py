@@ -47,7 +47,7 @@ def contract(operands: Sequence[Local], output: Sequence[Axis]) -> Floats:
     if len(letter) > _EINSUM_AXES:
         raise TooLargeError(
             f"A local step of this model involves {len(letter)} variables, over the limit of "
-            f"{_EINSUM_AXES}. Use smaller scopes, or method='dice'."
+            f"{_EINSUM_AXES}. Use smaller scopes."
         )
     optimise = ("greedy", 2**27) if len(operands) > 2 else False
     return np.asarray(np.einsum(*arguments, [letter[axis] for axis in output], optimize=optimise))  # type: ignore[call-overload]

@@ -1,4 +1,4 @@
-"""What the paper compares with: DICE, the best fixed actions, and a random policy."""
+"""What the paper compares with: DICE, and a random policy."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,22 +10,18 @@ from cgbg.decpomdp.evaluating.evaluation import exact_values, exact_work
 from cgbg.decpomdp.evaluating.simulation import Simulator
 from cgbg.decpomdp.model.flat import flattened
 from cgbg.decpomdp.planners.session import Session
-from cgbg.decpomdp.policy import Step
+from cgbg.decpomdp.policy import Rules, Step, history_count
 from cgbg.errors import TooLargeError
-from cgbg.games.parts import all_tuples
 from cgbg.graph import Floats, Ints
 
 # The paper's normal settings.
 _RESTARTS, _ITERATIONS, _SAMPLES, _ELITE, _LEARNING_RATE, _DICE_RUNS = 10, 50, 100, 5, 0.2, 300
-_MOST_DICE_NODES = 200_000
-_MOST_FIXED, _FIXED_RUNS = 2**12, 2000
+MOST_DICE_NODES = 200_000
 _MOST_RANDOM_NODES = 32  # a stage
 _PRODUCTS_A_DRAW = 60  # what simulating one variable for one stage costs, in exact products
 
-Rules = Sequence[Sequence[Ints]]  # for each stage and agent, [policies, nodes]
 
-
-def _scorer(
+def scorer(
     session: Session, nodes: Sequence[Sequence[int]], successors: Rules, runs: int, effort: float
 ) -> Callable[[Rules], Floats]:
     """Score exactly if that costs at most `effort` times as much as simulating `runs` runs."""
@@ -42,30 +38,12 @@ def _scorer(
         for start in range(0, len(rules[0][0]), length := max(1, int(3e7 // work))):
             session.check()
             part = [[rule[start : start + length] for rule in stage] for stage in rules]
-            values.append(exact_values(flattened(model), part, successors))
+            values.append(
+                exact_values(flattened(model, session.check), part, successors, session.check)
+            )
         return np.concatenate(values)
 
     return score
-
-
-def fixed(session: Session) -> None:
-    """Try every joint action, repeated at every stage."""
-    agents, horizon = session.model.agents, session.horizon
-    if (count := math.prod(len(agent.actions) for agent in agents)) > _MOST_FIXED:
-        raise TooLargeError(
-            f"There are {format_count(count)} fixed joint actions to try, over the limit of "
-            f"{_MOST_FIXED:,}. Use method='factored-fspc'."
-        )
-    stay = [np.zeros(len(agent.types), np.int64) for agent in agents]
-    score = _scorer(
-        session, [[1] * len(agents)] * horizon, [stay] * (horizon - 1), _FIXED_RUNS, math.inf
-    )
-    choices, best = all_tuples([len(agent.actions) for agent in agents]), -math.inf
-    for start in range(0, count, 32):
-        session.fraction, part = start / count, choices[start : start + 32]
-        values = score([list(part.T[:, :, None])] * horizon)
-        if values.max() > best:
-            best, session.steps = values.max(), [Step(None, list(part[values.argmax()][:, None]))]
 
 
 def random_policy(session: Session) -> None:
@@ -90,17 +68,13 @@ def random_policy(session: Session) -> None:
 def dice(session: Session) -> None:
     """Direct cross-entropy search: a distribution over actions for every history of every agent."""
     agents, horizon = session.model.agents, session.horizon
-    if (
-        total := sum(
-            len(a.types) ** min(t, 1000) for a in agents for t in range(min(horizon, 1001))
-        )
-    ) > _MOST_DICE_NODES:
+    if (total := history_count(agents, horizon)) > MOST_DICE_NODES:
         raise TooLargeError(
             f"DICE would keep a distribution for {format_count(total)} histories, over the limit "
-            f"of {_MOST_DICE_NODES:,}. Use a shorter horizon, or method='fspc' or 'factored-fspc'."
+            f"of {MOST_DICE_NODES:,}. Use a shorter horizon."
         )
     nodes = [[len(agent.types) ** stage for agent in agents] for stage in range(horizon)]
-    score = _scorer(
+    score = scorer(
         session, nodes, [list(map(np.arange, stage)) for stage in nodes[1:]], _DICE_RUNS, 1.0
     )
     choices = np.repeat([len(agent.actions) for _ in nodes for agent in agents], np.ravel(nodes))

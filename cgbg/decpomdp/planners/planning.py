@@ -1,20 +1,22 @@
 """The one entry point to the planners."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
-from cgbg.checks import require_count, require_memory
-from cgbg.decpomdp.evaluating.evaluation import RUNS, evaluate
+from cgbg.checks import memory_allowance, require_count, require_memory
 from cgbg.decpomdp.model.decpomdp import DecPomdp, numbered
-from cgbg.decpomdp.planners import baselines
-from cgbg.decpomdp.planners.factored.fspc import factored_fspc
+from cgbg.decpomdp.model.flat import MOST_ENTRIES, flat_entries
+from cgbg.decpomdp.planners import baselines, default, fixed
+from cgbg.decpomdp.planners.factored.fspc import factored_fspc, surely_fits
 from cgbg.decpomdp.planners.flat.fspc import fspc
 from cgbg.decpomdp.planners.flat.gmaa import gmaa
 from cgbg.decpomdp.planners.flat.heuristics import HEURISTICS, Heuristic
-from cgbg.decpomdp.planners.session import Session
-from cgbg.decpomdp.policy import SequentialPolicy, assemble
+from cgbg.decpomdp.planners.graphs import policy_graphs
+from cgbg.decpomdp.planners.session import Candidate, Session
+from cgbg.decpomdp.policy import SequentialPolicy, assemble, checked_horizon, completed, steps_of
 from cgbg.display import Table, Tabular, format_number
 from cgbg.errors import ModelError, OptionError, TooLargeError, brief, suggest
 from cgbg.solving import Backend, StopReason, registry
@@ -23,24 +25,30 @@ from cgbg.solving.monitor import ProgressCallback, reporting
 from cgbg.solving.run import Stopped
 from cgbg.solving.solver import checked_seed
 
-Method = Literal["factored-fspc", "fspc", "gmaa", "dice", "fixed", "random"]
+Method = Literal["policy-graphs", "factored-fspc", "fspc", "gmaa", "dice", "fixed", "random"]
 _PLANNERS: dict[str, Callable[[Session], None]] = {
+    "policy-graphs": policy_graphs,
     "factored-fspc": factored_fspc,
     "fspc": fspc,
     "gmaa": gmaa,
     "dice": baselines.dice,
-    "fixed": baselines.fixed,
+    "fixed": fixed.fixed,
     "random": baselines.random_policy,
 }
-_USES_GAMES = ("factored-fspc", "fspc", "gmaa")
-_MOST_STAGES = 10_000
+_TAKES_HEURISTIC = ("factored-fspc", "fspc", "gmaa")
+_TAKES_BACKEND = (*_TAKES_HEURISTIC, "policy-graphs")
+_FALLBACK_SECONDS, _FALLBACK_SCORES = 0.02, 5  # the time that is spared for the fixed policy
 
 
 @dataclass(frozen=True)
 class Plan(Tabular):
-    """A policy and its evaluated value. Only "gmaa" gives a `bound` or the status "optimal"."""
+    """A policy and its evaluated value.
 
-    method: str
+    "gmaa" gives a `bound`, and so does the default on a model that flattens. The status is
+    "optimal" when the value meets it.
+    """
+
+    method: str  # the one whose policy this is
     status: Literal["optimal", "feasible"]
     stop_reason: StopReason
     value: float
@@ -71,52 +79,107 @@ def plan(
     discount: float | None = None,
     time_limit: float | None = None,
     seed: int | None = 0,
-    runs: int = RUNS,
+    runs: int | None = None,
     progress: bool | ProgressCallback | None = False,
 ) -> Plan:
-    """Plan `horizon` stages, and evaluate the policy; see docs/planning.md.
+    """Plan for a number of stages, and evaluate the policy; see docs/planning.md.
 
-    The default method is "factored-fspc", or "fspc" for a model with one state factor. At the
-    time limit or at Ctrl-C the best policy so far is returned, with any unplanned stages repeating
-    one action. `runs` is the number of simulations, if the value cannot be had exactly.
+    Args:
+        model: The problem.
+        horizon: The number of stages.
+        method: By default several take turns, and the best policy wins.
+        heuristic: Guides "factored-fspc", "fspc" and "gmaa".
+        backend: Solves each stage's game. With this or a heuristic, the default method is
+            "factored-fspc", or "fspc" for a model with one state factor.
+        discount: Takes the place of the model's.
+        time_limit: Seconds. At the limit, or at Ctrl-C, the best whole policy so far is returned.
+        seed: None draws a fresh one.
+        runs: The number of simulations, if the value cannot be exact. By default 10,000, or as
+            many as the time limit leaves room for.
+        progress: True shows a bar, and a function receives each `Progress`.
+
+    >>> from cgbg.decpomdp import firefighting
+    >>> found = plan(firefighting(2), horizon=3)
+    >>> found.status, round(found.value, 4)
+    ('optimal', -5.8064)
     """
     if not isinstance(model, DecPomdp):
         raise ModelError(f"Expected a DecPomdp, not a {type(model).__name__}. A game is for solve.")
-    if (horizon := require_count("horizon", horizon)) > _MOST_STAGES:
-        raise TooLargeError(
-            f"The horizon {brief(horizon)} is over the limit of {_MOST_STAGES:,}. "
-            "Use a shorter one."
-        )
-    require_memory(2000 * horizon * len(model.agents), "This policy", "Use a shorter horizon.")
-    require_count("runs", runs, least=2)
-    method = ("fspc" if len(model.factors) == 1 else "factored-fspc") if method is None else method
-    _require_settings(method, heuristic, backend)
+    horizon, limit = checked_horizon(horizon, len(model.agents)), checked_time_limit(time_limit)
+    if runs is not None:
+        require_memory(24 * require_count("runs", runs, 2), "This simulation", "Use fewer runs.")
+    if method is None and (heuristic is not None or backend is not None):
+        method = "fspc" if len(model.factors) == 1 else "factored-fspc"
+    if method is not None:
+        _require_settings(method, heuristic, backend)
     model, seed = model if discount is None else model.with_discount(discount), checked_seed(seed)
     with reporting(progress) as report:
-        session = Session(
-            numbered(model),
-            horizon,
-            heuristic,
-            backend,
-            checked_time_limit(time_limit),
-            seed,
-            report,
-        )
+        session = Session(numbered(model), horizon, heuristic, backend, limit, seed, report)
         with session.clock.catching_interrupts(), suppress(Stopped):
-            _PLANNERS[method](session)
-        policy = assemble(model.agents, session.steps, horizon)
+            _run(session, method)
+        steps = () if session.best else completed(model.agents, session.steps, horizon)
+        best = session.best or Candidate(method or "fixed", steps, -math.inf, False)
+        policy = assemble(model.agents, best.steps)
         seconds = session.clock.seconds
-    value, error = evaluate(model, policy, runs=runs, seed=seed)
+    value, error = session.judge.verdict(
+        steps_of(policy) if session.can_flatten else best.steps,  # merged nodes may fit exactly
+        best.value if best.is_exact else None,
+        runs,
+        limit - seconds,
+    )
+    is_optimal = session.is_solved and session.meets_bound(value)
+    if (bound := session.bound) is not None:
+        bound += 1e-11 * abs(bound)
+    stop_reason = "finished" if is_optimal else session.stop_reason
     return Plan(
-        method=method,
-        status="optimal" if session.proved else "feasible",
-        stop_reason="interrupted" if session.clock.interrupted else session.stop_reason,
+        method=best.method,
+        status="optimal" if is_optimal else "feasible",
+        stop_reason="interrupted" if session.clock.interrupted else stop_reason,
         value=value,
         standard_error=error,
-        bound=None if session.bound is None else session.bound + 1e-11 * abs(session.bound),
+        bound=bound,
         seconds=seconds,
         policy=policy,
     )
+
+
+def _run(session: Session, method: Method | None) -> None:
+    try:
+        if method is None or method == "policy-graphs":
+            (_PLANNERS[method] if method else default.choose)(session)
+            session.stop_reason = "finished"  # although some step may have used up its share
+        elif method in ("fixed", "random"):
+            _PLANNERS[method](session)
+        else:
+            _run_with_fallback(session, method)
+    except TooLargeError as error:
+        raise TooLargeError(f"{error} {_other_methods(session, method)}") from None
+
+
+def _run_with_fallback(session: Session, method: Method) -> None:
+    """A sweep that the limit cuts short may be worse than repeating one action."""
+    with session.share(spare=_FALLBACK_SECONDS + _FALLBACK_SCORES * session.judge.seconds_a_score):
+        _PLANNERS[method](session)
+    if session.stop_reason != "time_limit" or session.is_solved:
+        return
+    if method != "dice" or not session.steps:  # each of DICE's drafts is a whole policy
+        if not session.best:
+            session.offer(method, session.steps)
+        fixed.quick_fixed(session)
+
+
+def _other_methods(session: Session, refused: str | None) -> str:
+    """Name only those that will not refuse in their turn."""
+    model, horizon = session.model, session.horizon
+    entries = flat_entries(model)
+    fits = {
+        "factored-fspc": surely_fits(model, horizon),
+        "fspc": entries <= MOST_ENTRIES and max(32, 8 * horizon) * entries <= memory_allowance(),
+    }
+    names = [f"method={name!r}" for name, does in fits.items() if does and name != refused]
+    plain = " with no heuristic" if session.heuristic else ""
+    others = f", or use {' or '.join(names)}{plain}" if names else ""
+    return f"You can also leave out the method, the heuristic and the backend{others}."
 
 
 def _require_settings(method: str, heuristic: str | None, backend: str | Backend | None) -> None:
@@ -126,7 +189,9 @@ def _require_settings(method: str, heuristic: str | None, backend: str | Backend
         raise OptionError(f"Unknown heuristic {brief(heuristic)}. {suggest(heuristic, HEURISTICS)}")
     if backend is not None:
         registry.resolve(backend)
-    if method not in _USES_GAMES and (heuristic is not None or backend is not None):
-        raise OptionError(
-            f"The method {method!r} uses no heuristic and no backend. Leave them out."
-        )
+    for name, value, takers in (
+        ("heuristic", heuristic, _TAKES_HEURISTIC),
+        ("backend", backend, _TAKES_BACKEND),
+    ):
+        if value is not None and method not in takers:
+            raise OptionError(f"The method {method!r} uses no {name}. Leave it out.")

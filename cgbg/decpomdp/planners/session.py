@@ -1,25 +1,49 @@
 """One planning call in progress."""
 
+from __future__ import annotations
+
+import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from cgbg.checks import memory_allowance
+from cgbg.decpomdp.model.flat import MOST_ENTRIES, flat_entries
 from cgbg.decpomdp.model.numbered import NumberedModel
-from cgbg.decpomdp.planners.flat.heuristics import Heuristic
-from cgbg.decpomdp.policy import Step
+from cgbg.decpomdp.planners.flat.heuristics import MOST_SUCCESSORS, Heuristic
+from cgbg.decpomdp.planners.judging import Judge
+from cgbg.decpomdp.policy import Step, completed
 from cgbg.games import Agent, Game
 from cgbg.games.parts import ComponentBatch
-from cgbg.graph import Ints
+from cgbg.graph import FactorGraph, Ints
 from cgbg.solving import Backend, Progress, StopReason, solve
 from cgbg.solving.clock import Clock
 from cgbg.solving.run import Stopped
 
 _AUTO_UP_TO = 2000  # factors of a stage game; beyond that the default backend is maxplus
+_TIE = 1e-11  # relative
+_CLOSED = 1e-9  # a smaller relative gap is a proof
+_FLAT_RATE = 1e7  # entries for each second of the limit
+_OVERTIME = 0.1  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    method: str
+    steps: Sequence[Step]  # completed
+    value: float
+    is_exact: bool
 
 
 class Session:
-    """A planner keeps `steps` at its best draft, so that a stop can still return a policy."""
+    """A planner keeps `steps` at its best draft, so that a stop can still return a policy.
+
+    Where several planners take turns, each offers its policy, and `best` holds the winner.
+    """
 
     def __init__(
         self,
@@ -32,40 +56,136 @@ class Session:
         report: Callable[[Progress], object] | None,
     ) -> None:
         self.model, self.horizon, self.heuristic, self.backend = model, horizon, heuristic, backend
-        self.limit, self.seed, self._report = limit, seed, report
-        self.clock = Clock()
+        self.seed, self._report, self.clock = seed, report, Clock()
+        self.judge = Judge(model, horizon, limit, seed)
+        self.limit = limit - self.judge.reserve
+        self.room = MOST_SUCCESSORS  # for a heuristic's beliefs
         self.steps: Sequence[Step] = ()
-        self.value: float | None = None  # for the progress bar
+        self.best: Candidate | None = None
+        self.value: float | None = None  # of `steps`, for the progress bar
         self.bound: float | None = None
         self.fraction: float | None = None
-        self.proved = False
         self.stop_reason: StopReason = "finished"
         self._reported = 0.0
+        self._deadline, self._checks, self._last_check = self.limit, 0, math.inf
+        self._whole = self  # a piece counts its time against the whole
 
     def check(self) -> None:
-        seconds = self.clock.seconds
+        self._whole._check()
+
+    def _check(self) -> None:
+        seconds, self._checks = self.clock.seconds, self._checks + 1
         if self._report and seconds > self._reported + 0.1:
             self._reported = seconds
-            fraction = (
-                self.fraction
-                if self.limit == math.inf
-                else max(self.fraction or 0, seconds / (self.limit or 1))
-            )
-            self._report(Progress("plan", seconds, self.value, self.bound, fraction))
-        if self.clock.interrupted or seconds >= self.limit:
+            fraction = self.fraction if self.limit == math.inf else seconds / (self.limit or 1)
+            values = (self.value, self.best.value if self.best else None)
+            value = max((value for value in values if value is not None), default=None)
+            self._report(Progress("plan", seconds, value, self.bound, fraction))
+        if self.clock.interrupted or seconds >= self._deadline:
             self.stop_reason = "interrupted" if self.clock.interrupted else "time_limit"
             raise Stopped
+        if self._checks > self._last_check:
+            raise Stopped
 
-    def solve(
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self._whole._deadline - self.clock.seconds)
+
+    @contextmanager
+    def share(
+        self, fraction: float = 1, checks: float = math.inf, spare: float = 0
+    ) -> Iterator[None]:
+        """End the block quietly after a fraction of the time left, or `spare` seconds before all.
+
+        A number of `checks` ends it at the same point in every run.
+        """
+        whole, left = self._whole, self.seconds_left
+        outer = whole._deadline, whole._last_check
+        whole._deadline = self.clock.seconds + min(fraction * left, max(left / 2, left - spare))
+        whole._last_check = min(whole._last_check, whole._checks + checks)
+        try:
+            yield
+        except Stopped:
+            pass
+        finally:
+            whole._deadline, whole._last_check = outer
+
+    def piece(self, horizon: int) -> Session:
+        """A session for another, shorter problem."""
+        piece = copy.copy(self)
+        piece.horizon, piece.limit, piece.best, piece.bound = horizon, math.inf, None, None
+        piece.room //= 16 if self.limit == math.inf else 1  # there, checks must come often
+        return piece
+
+    def tighten(self, bound: float) -> None:
+        self.bound = bound if self.bound is None else min(self.bound, bound)
+
+    @cached_property
+    def can_flatten(self) -> bool:
+        """Within the memory and a small part of the time."""
+        entries = flat_entries(self.model)
+        is_quick = len(self.model.initial) == 1 or entries <= _FLAT_RATE * max(0.1, self.limit)
+        return is_quick and entries <= min(MOST_ENTRIES, memory_allowance() / 32)
+
+    @cached_property
+    def _spread(self) -> float:
+        return self.horizon * sum(float(np.ptp(reward.table)) for reward in self.model.rewards)
+
+    def meets_bound(self, value: float) -> bool:
+        if self.bound is None:
+            return False
+        scale = min(max(1.0, abs(value)), self._spread)
+        return self.bound - value <= _CLOSED * scale + _TIE * abs(value)
+
+    @property
+    def is_solved(self) -> bool:
+        return bool(self.best and self.best.is_exact and self.meets_bound(self.best.value))
+
+    def _check_scoring(self) -> None:
+        """A draft is worth scoring even after its share, or Ctrl-C, has ended its planner."""
+        if self.clock.seconds > self.limit + _OVERTIME:
+            self.stop_reason = "time_limit"
+            raise Stopped
+
+    def offer(self, method: str, steps: Sequence[Step], exact_value: float | None = None) -> bool:
+        """Score a draft, unless its value is given, and `keep` it."""
+        steps = completed(self.model.agents, steps, self.horizon)
+        if exact_value is None:
+            return self.keep(
+                Candidate(method, steps, *self.judge.score(steps, self._check_scoring))
+            )
+        return self.keep(Candidate(method, steps, exact_value, True))
+
+    def keep(self, candidate: Candidate) -> bool:
+        """Keep it if it is the best so far. The earlier wins a tie, unless that is "fixed"."""
+        is_proved = candidate.is_exact and self.meets_bound(candidate.value)
+        if (best := self.best) and (best.is_exact or not is_proved):
+            lead, tie = candidate.value - best.value, _TIE * abs(best.value)
+            if lead < -tie or (lead <= tie and best.method != "fixed"):
+                return False
+        self.best = candidate
+        return True
+
+    def solve_stage(
         self, shapes: Sequence[tuple[int, int]], batches: Sequence[ComponentBatch], stage: int
     ) -> list[Ints]:
         """Return the rules of a stage's game. `shapes` counts each agent's types and actions."""
-        self.check()
         self.fraction = stage / self.horizon
+        return self.solve_game(shapes, batches, 1 / (self.horizon - stage + 0.5))
+
+    def solve_game(
+        self, shapes: Sequence[tuple[int, int]], batches: Sequence[ComponentBatch], share: float
+    ) -> list[Ints]:
+        self.check()
         game = Game._from_batches(
             [Agent(number, *shape) for number, shape in enumerate(shapes)], batches
         )
-        graph, raised = game.compile(), False
+        return np.split(self.solve(game.compile(), share), game._type_start[1:-1])
+
+    def solve(self, graph: FactorGraph, share: float) -> Ints:
+        """The backend's choices, in a share of the time left."""
+        self.check()
+        raised = False
 
         def relay_interrupt(progress: Progress) -> None:
             nonlocal raised
@@ -74,17 +194,15 @@ class Session:
                 raise KeyboardInterrupt
 
         backend = self.backend or ("auto" if graph.factor_count <= _AUTO_UP_TO else "maxplus")
-        share = max(0.0, self.limit - self.clock.seconds) / (self.horizon - stage + 0.5)
+        seconds = share * self.seconds_left
         with self.clock.paused():  # so that compiling kernels stays off this clock too
             result = solve(
-                graph, backend, time_limit=share, seed=self.seed, progress=relay_interrupt
+                graph, backend, time_limit=seconds, seed=self.seed, progress=relay_interrupt
             )
         self.clock.add(result.seconds)
         if result.stop_reason in ("time_limit", "interrupted"):
             self.stop_reason = result.stop_reason
-        actions = (
-            np.zeros(len(graph.sizes), np.int64)
-            if result.assignment is None
-            else graph.indices(result.assignment)
-        )
-        return np.split(actions, game._type_start[1:-1])
+        self.clock.interrupted |= result.stop_reason == "interrupted"
+        if result.assignment is None:
+            return np.zeros(len(graph.sizes), np.int64)
+        return graph.indices(result.assignment)

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import IO, Any
 
-from cgbg.decpomdp import SequentialPolicy
+from cgbg.decpomdp import DecPomdp, SequentialPolicy
 from cgbg.errors import FormatError, brief, suggest
-from cgbg.formats.ours import game_json, graph_json, policy_json, result_json
+from cgbg.formats.ours import decpomdp_json, game_json, graph_json, policy_json, result_json
 from cgbg.formats.plumbing import strict_json
 from cgbg.formats.plumbing.files import Source
 from cgbg.games import Game
@@ -15,6 +15,7 @@ from cgbg.solving import Result
 _KINDS = {
     Game: game_json,
     FactorGraph: graph_json,
+    DecPomdp: decpomdp_json,
     SequentialPolicy: policy_json,
     Result: result_json,
 }

@@ -1,4 +1,4 @@
-"""Large games and graphs as NumPy archives: a JSON header, and a few arrays for each batch.
+"""Large models as NumPy archives: a JSON header, and a few arrays for each batch.
 
 Members are checked before they are read, and nothing is ever unpickled.
 """
@@ -9,14 +9,16 @@ import math
 import tokenize
 import zipfile
 import zlib
+from collections.abc import Callable, Iterable, Sequence
 from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from cgbg.checks import Ints, as_domain, require_distinct
+from cgbg.decpomdp import DecPomdp
 from cgbg.errors import CgbgError, FormatError, brief, suggest
-from cgbg.formats.ours import game_json, graph_json
+from cgbg.formats.ours import decpomdp_json, game_json, graph_json
 from cgbg.formats.ours.labels import plain_domain, plain_label, read_domain, read_labels
 from cgbg.formats.plumbing import strict_json
 from cgbg.formats.plumbing.files import Source
@@ -42,57 +44,73 @@ _DAMAGE = (
 )
 
 
-def write(model: Game | FactorGraph, file: IO[bytes]) -> None:
-    header: dict[str, object]
-    arrays: dict[str, Any] = {}
-    if isinstance(model, Game):
-        batches: Any = model._batches
-        header = {
-            "format": game_json.FORMAT,
-            "agents": list(map(game_json.plain_agent, model.agents)),
-        }
+Contents = tuple[dict[str, Any], dict[str, Any]]  # the header and the arrays
+
+
+def write(model: Game | FactorGraph | DecPomdp, file: IO[bytes]) -> None:
+    if isinstance(model, DecPomdp):
+        header, tables = decpomdp_json.outline(model)
+        header["format"] = decpomdp_json.FORMAT
+        arrays = {f"table_{number}": table for number, table in enumerate(tables)}
     else:
-        batches = model.batches
-        # By the labels' text, since (0, 1) and (False, True) are equal tuples.
-        distinct = {id(domain): domain for domain in model.domains}
-        keys = {key: json.dumps(plain_domain(domain)) for key, domain in distinct.items()}
-        numbers = {text: number for number, text in enumerate(dict.fromkeys(keys.values()))}
-        header = {
-            "format": graph_json.FORMAT,
-            "sense": model.sense,
-            "cutoff": model.cutoff,
-            "names": plain_label(model.variables),
-            "domains": list(map(json.loads, numbers)),
-        }
-        arrays["domain_ids"] = np.array([numbers[keys[id(d)]] for d in model.domains], np.int64)
-        if model.group_ids is not None:
-            arrays["group_ids"] = model.group_ids
-    for number, batch in enumerate(batches):
-        arrays |= {f"{field}_{number}": array for field, array in batch._asdict().items()}
-    header |= {"version": VERSION, "batches": len(batches), "arrays": list(arrays)}
+        header, arrays = (
+            _game_contents(model) if isinstance(model, Game) else _graph_contents(model)
+        )
+    header = {"version": VERSION} | header | {"arrays": list(arrays)}
     text = np.frombuffer(json.dumps(header).encode(), np.uint8)
     np.savez(file, header=text, allow_pickle=False, **arrays)
 
 
-def read(source: Source) -> Game | FactorGraph:
+def _batch_arrays(batches: Iterable[Any]) -> dict[str, Any]:
+    return {
+        f"{field}_{number}": array
+        for number, batch in enumerate(batches)
+        for field, array in batch._asdict().items()
+    }
+
+
+def _game_contents(game: Game) -> Contents:
+    header = {
+        "format": game_json.FORMAT,
+        "agents": list(map(game_json.plain_agent, game.agents)),
+        "batches": len(game._batches),
+    }
+    return header, _batch_arrays(game._batches)
+
+
+def _graph_contents(graph: FactorGraph) -> Contents:
+    # By the labels' text, since (0, 1) and (False, True) are equal tuples.
+    distinct = {id(domain): domain for domain in graph.domains}
+    keys = {key: json.dumps(plain_domain(domain)) for key, domain in distinct.items()}
+    numbers = {text: number for number, text in enumerate(dict.fromkeys(keys.values()))}
+    header = {
+        "format": graph_json.FORMAT,
+        "sense": graph.sense,
+        "cutoff": graph.cutoff,
+        "names": plain_label(graph.variables),
+        "domains": list(map(json.loads, numbers)),
+        "batches": len(graph.batches),
+    }
+    arrays = {"domain_ids": np.array([numbers[keys[id(d)]] for d in graph.domains], np.int64)}
+    if graph.group_ids is not None:
+        arrays["group_ids"] = graph.group_ids
+    return header, arrays | _batch_arrays(graph.batches)
+
+
+def read(source: Source) -> object:
     arrays = _read_arrays(source)
     if "header" not in arrays or arrays["header"].dtype != np.uint8:
         raise FormatError("this archive has no cgbg header. Write it with cgbg.save.")
     header = strict_json.parse(arrays.pop("header").tobytes(), source)
     kind = header.get("format") if isinstance(header, dict) else None
-    if kind == game_json.FORMAT:
-        strict_json.document(header, VERSION, ["agents", "batches", "arrays"])
-    elif kind == graph_json.FORMAT:
-        strict_json.document(
-            header, VERSION, ["sense", "cutoff", "names", "domains", "batches", "arrays"]
-        )
-    else:
-        known = (game_json.FORMAT, graph_json.FORMAT)
-        raise FormatError(f"the key 'format' is {brief(kind)}. {suggest(kind, known)}")
+    if not isinstance(kind, str) or kind not in _KINDS:
+        raise FormatError(f"the key 'format' is {brief(kind)}. {suggest(kind, _KINDS)}")
+    read_model, version, required, optional = _KINDS[kind]
+    strict_json.document(header, version, [*required, "arrays"], optional)
     listed = list(map(str, strict_json.items(header["arrays"], "the key 'arrays'")))
     for name in sorted(arrays.keys() ^ set(listed))[:1]:
         raise FormatError(f"the array {brief(name)} is missing or unknown. Copy the file again.")
-    model = (_read_game if kind == game_json.FORMAT else _read_graph)(header, arrays, source)
+    model = read_model(header, arrays, source)
     for name in arrays:
         raise FormatError(f"the array {brief(name)} belongs to no batch. Copy the file again.")
     return model
@@ -207,3 +225,21 @@ def _read_game(header: dict[str, Any], arrays: dict[str, Any], source: Source) -
         if len(numbers := _indices(numbers, f"numbers_{number}", len(scopes), total)):
             batches.append(ComponentBatch(numbers, scopes, probability, payoff))
     return Game._from_batches(agents, batches)
+
+
+def _read_decpomdp(header: dict[str, Any], arrays: dict[str, Any], source: Source) -> DecPomdp:
+    tables = [_take(arrays, f"table_{number}") for number in range(len(arrays))]
+    return decpomdp_json.from_outline(header, tables, source.limits)
+
+
+# The reader, the latest version, and the header's required and optional keys.
+_KINDS: dict[str, tuple[Callable[..., object], int, Sequence[str], Sequence[str]]] = {
+    game_json.FORMAT: (_read_game, VERSION, ["agents", "batches"], []),
+    graph_json.FORMAT: (
+        _read_graph,
+        VERSION,
+        ["sense", "cutoff", "names", "domains", "batches"],
+        [],
+    ),
+    decpomdp_json.FORMAT: (_read_decpomdp, VERSION, decpomdp_json.REQUIRED, decpomdp_json.OPTIONAL),
+}

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cgbg.decpomdp.model.flat import Check
 from cgbg.decpomdp.model.numbered import NumberedModel
 from cgbg.decpomdp.model.tables import (
     ACTION,
@@ -27,7 +28,6 @@ from cgbg.decpomdp.model.tables import (
     contract,
 )
 from cgbg.decpomdp.planners.factored.scopes import Scope
-from cgbg.decpomdp.planners.flat.heuristics import Check
 from cgbg.graph import Floats, Ints
 
 _ENTRIES_A_BATCH = 2**17  # of the next stage's distributions

@@ -21,6 +21,7 @@ from cgbg.decpomdp.model.tables import ACTION, HISTORY, STATE, Local, axes_of, p
 from cgbg.decpomdp.planners.factored.frontier import Frontier
 from cgbg.decpomdp.planners.factored.scopes import Scope, reduced_scopes
 from cgbg.decpomdp.planners.flat.heuristics import BeliefTree
+from cgbg.decpomdp.planners.flat.stages import belief_tree
 from cgbg.decpomdp.planners.session import Session
 from cgbg.decpomdp.policy import Step
 from cgbg.errors import TooLargeError
@@ -75,7 +76,7 @@ def factored_fspc(session: Session) -> None:
         shapes = [(len(agent.types) ** stage, len(agent.actions)) for agent in model.agents]
         if stage == horizon - 1:
             del frontier, by_shape  # the last game is the largest; make room for it
-        rules = session.solve(shapes, batches, stage)
+        rules = session.solve_stage(shapes, batches, stage)
         session.steps = (*session.steps, Step(None, rules))
         if stage < horizon - 1:
             frontier.advance(rules, session.check)
@@ -109,20 +110,45 @@ def _component(
 
 
 def _require_room(session: Session, scopes: Sequence[Scope]) -> None:
-    model, total, largest = session.model, 0, 0
+    largest, total = needs(session.model, session.horizon, scopes)
+    if largest > _MOST_SCOPE_ENTRIES or total > machine_memory() / 2:
+        raise TooLargeError(
+            f"At this horizon Factored FSPC would need {format_count(largest)} entries for one "
+            f"component and {format_count(total)} bytes in all. Use a shorter horizon."
+        )
+
+
+def needs(model: NumberedModel, horizon: int, scopes: Sequence[Scope]) -> tuple[int, int]:
+    """The entries of the largest component, and the bytes of all."""
+    total, largest = 0, 0
     for scope in scopes:
         team = [model.agents[agent] for agent in scope.agents]
-        histories = math.prod(len(agent.types) for agent in team) ** min(session.horizon - 1, 1000)
+        histories = math.prod(len(agent.types) for agent in team) ** min(horizon - 1, 1000)
         states = math.prod(len(model.factor_values[factor]) for factor in scope.factors)
         actions = math.prod(len(agent.actions) for agent in team)
         largest = max(largest, histories * max(states, actions))
         total += histories * (12 * states + 40 * actions + 200 * len(team))
-    if largest > _MOST_SCOPE_ENTRIES or total > machine_memory() / 2:
-        raise TooLargeError(
-            f"At this horizon Factored FSPC would need {format_count(largest)} entries for one "
-            f"component and {format_count(total)} bytes in all. Use a shorter horizon or, for a "
-            "few agents, method='fspc'."
+    return largest, total
+
+
+def surely_fits(model: NumberedModel, horizon: int) -> bool:
+    """Whether there is room even if no two beliefs of a source problem are the same."""
+    scopes = reduced_scopes(model)
+    largest, total = needs(model, horizon, scopes)
+    problems = [(model, scope.factors, scope.agents) for scope in scopes if scope.unguided]
+    for source in {source for source, _ in model.transfers}:
+        problems.append(
+            (source, tuple(range(len(source.initial))), tuple(range(len(source.agents))))
         )
+    for whole, factors, agents in problems:
+        branches = math.prod(
+            len(whole.agents[a].types) * len(whole.agents[a].actions) for a in agents
+        )
+        successors = (
+            2 * branches ** min(horizon - 2, 64) * math.prod(whole.shape(axes_of(STATE, factors)))
+        )
+        largest = max(largest, part_entries(whole, factors, agents), successors)
+    return largest <= _MOST_SCOPE_ENTRIES and total + 32 * largest <= machine_memory() / 2
 
 
 def _own_problem_key(model: NumberedModel, scope: Scope) -> object:
@@ -150,7 +176,9 @@ class _Sources:
         for source, agents in scope.transfers:
             if source not in self._solved:
                 require_flat(flat_entries(source), "A source problem", "Use a smaller one.")
-                self._solve(source, replace(flattened(source), discount=model.discount))
+                self._solve(
+                    source, replace(flattened(source, self._session.check), discount=model.discount)
+                )
             guides.append(self._guide(source, agents))
         if scope.unguided:  # its source is the scope itself, cut out of the model
             if (key := _own_problem_key(model, scope)) not in self._solved:
@@ -158,18 +186,20 @@ class _Sources:
                 require_flat(
                     entries, "A component's own problem", "Give the model smaller transfers."
                 )
-                self._solve(key, flatten_part(model, scope.factors, scope.agents, scope.unguided))
+                self._solve(
+                    key,
+                    flatten_part(
+                        model, scope.factors, scope.agents, scope.unguided, self._session.check
+                    ),
+                )
             guides.append(self._guide(key, scope.agents))
         return guides
 
     def _solve(self, key: object, flat: FlatModel) -> None:
         session = self._session
-        try:
-            tree = BeliefTree(flat, session.horizon, session.heuristic or "qbg", session.check)
-        except TooLargeError:
-            if session.heuristic is not None:
-                raise
-            tree = BeliefTree(flat, session.horizon, "qmdp", session.check)
+        tree = belief_tree(session, flat) or BeliefTree(
+            flat, session.horizon, "qmdp", session.check
+        )
         self._solved[key] = (flat, tree)
 
     def _guide(self, key: object, agents: tuple[int, ...]) -> _Guidance:

@@ -16,8 +16,8 @@ _MOST_GAME_ENTRIES = 2**20
 
 
 def fspc(session: Session) -> None:
-    flat = flattened(session.model)
-    stage = Guide(flat, session.horizon, session.heuristic, session.check).first_stage()
+    flat = flattened(session.model, session.check)
+    stage = Guide(session, flat).first_stage()
     # Capping the types keeps every stage the same size, so that any horizon fits.
     each = math.prod(flat.observations) * max(flat.states, len(flat.reward))
     joint_types = min(histories.MOST_MASS // each, _MOST_GAME_ENTRIES // len(flat.reward))
@@ -39,4 +39,6 @@ def solve_stage(session: Session, stage: Stage) -> list[Ints]:
     game = ComponentBatch(
         np.zeros(1, np.int64), everyone, probability[None], (stage.contributions() / weight)[None]
     )
-    return session.solve(list(zip(probability.shape, actions, strict=True)), [game], stage.number)
+    return session.solve_stage(
+        list(zip(probability.shape, actions, strict=True)), [game], stage.number
+    )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cgbg.decpomdp.model.flat import flattened
+from cgbg.decpomdp.model.flat import FlatModel, flattened
 from cgbg.decpomdp.planners.flat.fspc import solve_stage
 from cgbg.decpomdp.planners.flat.heuristics import mdp_values
 from cgbg.decpomdp.planners.flat.ranking import best_rules
@@ -22,6 +22,7 @@ _FIRST_CHILDREN = 8
 _MOST_TYPES = 64
 _MOST_HISTORIES = 10**6  # an agent; without a time limit, a longer search is refused
 _BYTES_A_CHILD = 600
+_BYTES_A_SUCCESSOR = 60  # open nodes may take this much for each that the heuristic has room for
 
 
 @dataclass(eq=False)
@@ -36,15 +37,15 @@ class _Node:
 
 
 class _Search:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, flat: FlatModel) -> None:
         self._session = session
-        flat = flattened(session.model)
         self._best, self._bytes = -math.inf, 0
         self._spread = session.horizon * float(np.ptp(flat.reward))
         self._open: list[tuple[float, int, int, _Node]] = []
         self._tickets = itertools.count()
-        session.bound = float((mdp_values(flat, session.horizon)[0] @ flat.initial).max())
-        self._root = Guide(flat, session.horizon, session.heuristic, session.check).first_stage()
+        hopes = mdp_values(flat, session.horizon, session.check)[0]
+        session.tighten(float((hopes @ flat.initial).max()))
+        self._root = Guide(session, flat).first_stage()
 
     @property
     def _slack(self) -> float:
@@ -53,29 +54,30 @@ class _Search:
 
     def run(self) -> None:
         session, stage = self._session, self._root
-        session.bound = float(stage.contributions().max())
+        session.tighten(ceiling := float(stage.contributions().max()))
         self._dive(stage)
         histories = max(stage.guide.flat.observations) ** min(session.horizon - 1, 1000)
         if (
             histories > _MOST_HISTORIES
             and session.limit == math.inf
-            and session.bound > self._best + self._slack
+            and ceiling > self._best + self._slack
         ):
             raise TooLargeError(
-                _too_long(f"up to 10^{math.log10(histories):.0f} histories an agent")
+                f"This horizon is too long for gmaa, with up to 10^{math.log10(histories):.0f} "
+                "histories an agent. Give a time_limit."
             )
-        self._visit(stage, session.bound)
+        self._visit(stage, ceiling)
         while self._open and (promise := -self._open[0][0]) > self._best + self._slack:
-            session.bound = promise
+            session.tighten(promise)
             session.check()
-            if self._bytes > min(4e9, machine_memory() / 4):
+            if self._bytes > min(_BYTES_A_SUCCESSOR * session.room, machine_memory() / 4):
                 session.stop_reason = "iteration_limit"
                 return
             node = heapq.heappop(self._open)[-1]
             self._visit(node.stage.after(node.children.popleft()[1]), promise)
             if not self._queue(node, promise):
                 self._bytes -= node.stage.mass.nbytes + _BYTES_A_CHILD * len(node.seen)
-        session.bound, session.proved = self._best + self._slack, True
+        session.tighten(self._best + self._slack)
 
     def _dive(self, stage: Stage) -> None:
         """Follow the best child to a first full policy."""
@@ -85,7 +87,8 @@ class _Search:
             stage = stage.after(rules)
             if (types := max(stage.mass.shape[:-1])) > _MOST_TYPES:
                 raise TooLargeError(
-                    _too_long(f"{types} types an agent at stage {stage.number + 1}", False)
+                    f"This horizon is too long for gmaa, with {types} types an agent at stage "
+                    f"{stage.number + 1}. Use a shorter one."
                 )
         self._finish(stage)
 
@@ -104,8 +107,8 @@ class _Search:
             self._adopt(stage, value, rules)
 
     def _adopt(self, stage: Stage, value: float, rules: list[Ints]) -> None:
-        self._best = self._session.value = value
-        self._session.steps = stage.steps(rules)
+        self._best, self._session.steps = value, stage.steps(rules)
+        self._session.offer("gmaa", self._session.steps, value)
 
     def _visit(self, stage: Stage, ceiling: float) -> None:
         if stage.is_last:
@@ -130,10 +133,6 @@ class _Search:
         return bool(node.children)
 
 
-def _too_long(size: str, limit_helps: bool = True) -> str:
-    also = "Give a time_limit, or use" if limit_helps else "Use"
-    return f"This horizon is too long for gmaa, with {size}. {also} method='fspc'."
-
-
-def gmaa(session: Session) -> None:
-    _Search(session).run()
+def gmaa(session: Session, flat: FlatModel | None = None) -> None:
+    """`flat` takes the place of the session's model."""
+    _Search(session, flat or flattened(session.model, session.check)).run()

@@ -5,34 +5,44 @@ late. All are exact at the last stage, where planners use the reward itself.
 """
 
 import math
-from collections.abc import Callable
 from typing import Literal, get_args
 
 import numpy as np
 
-from cgbg.checks import format_count
+from cgbg.checks import format_count, require_memory
 from cgbg.decpomdp.evaluating.histories import with_observations
-from cgbg.decpomdp.model.flat import FlatModel
+from cgbg.decpomdp.model.flat import Check, FlatModel, never
 from cgbg.errors import TooLargeError
 from cgbg.games.compilation import policy_tables
 from cgbg.graph import Floats, Ints
 
 Heuristic = Literal["qmdp", "qpomdp", "qbg"]
 HEURISTICS: tuple[Heuristic, ...] = get_args(Heuristic)
-Check = Callable[[], None]
 
-_MOST_SUCCESSORS = 2**26  # entries, for all stages together
-_MOST_WORK = 2e10
-_CHUNK = 2**21
+MOST_SUCCESSORS = 2**26  # entries, for all stages together
+_WORK_A_SUCCESSOR = 300
+_CHUNK = 2**20
+_MOST_SORTED = 2**17  # beliefs in one step, which a time limit cannot cut short
 _KEPT_BITS = 12  # beliefs that agree but for this many low bits of each entry are one belief
 
 
-def mdp_values(flat: FlatModel, horizon: int) -> list[Floats]:
+def mdp_values(flat: FlatModel, horizon: int, check: Check = never) -> list[Floats]:
     """Q_MDP for each stage, [joint actions, states]."""
-    values = [flat.reward]
+    require_memory(horizon * flat.reward.nbytes, "The heuristic qmdp", "Use a shorter horizon.")
+    values = [flat.last_reward]
     while len(values) < horizon:
+        check()
         values.append(flat.reward + flat.discount * (flat.transition @ values[-1].max(axis=0)))
     return values[::-1]
+
+
+def _distinct(beliefs: Floats) -> tuple[Floats, Ints]:
+    """The different rows, and which of them each row is."""
+    keys = (np.ascontiguousarray(beliefs).view(np.int64) + (1 << (_KEPT_BITS - 1))) >> _KEPT_BITS
+    _, first, place = np.unique(
+        keys.view(f"V{8 * beliefs.shape[1]}").ravel(), return_index=True, return_inverse=True
+    )
+    return beliefs[first], place
 
 
 class BeliefTree:
@@ -42,24 +52,33 @@ class BeliefTree:
     observations]. An impossible observation leads to the belief that ignores it.
     """
 
-    def __init__(self, flat: FlatModel, horizon: int, heuristic: Heuristic, check: Check) -> None:
-        self._flat, self._check = flat, check
+    def __init__(
+        self,
+        flat: FlatModel,
+        horizon: int,
+        heuristic: Heuristic,
+        check: Check,
+        room: int = MOST_SUCCESSORS,
+    ) -> None:
+        self._flat, self._check, self._room = flat, check, room
         self.children: list[Ints] = []
         self.q: list[Floats] = []
         beliefs, chances, entries = [flat.initial[None]], [], 0
         for stage in range(horizon - 2):
-            if (entries := entries + len(beliefs[-1]) * flat.observation.size) > _MOST_SUCCESSORS:
+            if (entries := entries + len(beliefs[-1]) * flat.observation.size) > room:
                 raise TooLargeError(
                     f"The heuristic {heuristic} needs {format_count(entries)} numbers for the "
                     f"beliefs of the first {stage + 2} stages, over the limit of "
-                    f"{_MOST_SUCCESSORS:,}. Use a horizon up to {stage + 2}, or method='fspc' with "
-                    "heuristic='qmdp'."
+                    f"{room:,}. Use a horizon up to {stage + 2}."
                 )
+            require_memory(32 * entries, f"The heuristic {heuristic}", "Use a shorter horizon.")
             chance, distinct = self._expand(beliefs[-1])
             chances.append(chance)
             beliefs.append(distinct)
         if heuristic == "qmdp":
-            self.q = [own @ q.T for own, q in zip(beliefs, mdp_values(flat, horizon), strict=False)]
+            self.q = [
+                own @ q.T for own, q in zip(beliefs, mdp_values(flat, horizon, check), strict=False)
+            ]
             return
         width = self._width(heuristic, sum(map(len, beliefs)))
         for stage in reversed(range(horizon - 1)):
@@ -69,7 +88,7 @@ class BeliefTree:
                 check()
                 rows = slice(start, start + step)
                 if stage == horizon - 2:
-                    payoffs = self._successors(beliefs[stage][rows])[1] @ flat.reward.T
+                    payoffs = self._successors(beliefs[stage][rows])[1] @ flat.last_reward.T
                 else:
                     payoffs = (
                         chances[stage][rows, ..., None] * self.q[0][self.children[stage][rows]]
@@ -90,17 +109,25 @@ class BeliefTree:
         return moved, moved * self._flat.observation
 
     def _expand(self, beliefs: Floats) -> tuple[Floats, Floats]:
-        self._check()
-        moved, joint = self._successors(beliefs)
-        chance = joint.sum(axis=3, keepdims=True)
-        rows = np.where(chance > 0, joint / np.where(chance > 0, chance, 1.0), moved)
-        rows = np.ascontiguousarray(rows).reshape(-1, self._flat.states)
-        keys = (rows.view(np.int64) + (1 << (_KEPT_BITS - 1))) >> _KEPT_BITS
-        _, first, child = np.unique(
-            keys.view(f"V{8 * self._flat.states}").ravel(), return_index=True, return_inverse=True
-        )
-        self.children.append(child.reshape(chance.shape[:3]))
-        return chance[..., 0], rows[first]
+        """The chance of each successor, and the distinct ones. Fills in `children`."""
+        flat, chances, children, found, count = self._flat, [], [], [], 0
+        step = max(1, min(_CHUNK, _MOST_SORTED * flat.states) // flat.observation.size)
+        for start in range(0, len(beliefs), step):
+            self._check()
+            moved, joint = self._successors(beliefs[start : start + step])
+            chance = joint.sum(axis=3, keepdims=True)
+            rows = np.where(chance > 0, joint / np.where(chance > 0, chance, 1.0), moved)
+            distinct, child = _distinct(rows.reshape(-1, flat.states))
+            chances.append(chance[..., 0])
+            children.append(count + child.reshape(chance.shape[:3]))
+            found.append(distinct)
+            count += len(distinct)
+        distinct, child = np.concatenate(found), np.concatenate(children)
+        if len(found) > 1 and count <= _MOST_SORTED:
+            distinct, twin = _distinct(distinct)
+            child = twin[child]
+        self.children.append(child)
+        return np.concatenate(chances), distinct
 
     def _width(self, heuristic: Heuristic, beliefs: int) -> int:
         """The numbers that one belief and action take."""
@@ -113,10 +140,10 @@ class BeliefTree:
             )
             width = max(width, policies * flat.observations[-1] * flat.actions[-1])
         work = beliefs * len(flat.reward) * (width + flat.observation.size // 8)
-        if work > _MOST_WORK or len(flat.reward) * width > _MOST_SUCCESSORS:
+        if work > _WORK_A_SUCCESSOR * self._room or len(flat.reward) * width > self._room:
             raise TooLargeError(
                 f"The heuristic {heuristic} would sum {format_count(work)} numbers for this model "
-                "and horizon, which is too many. Use heuristic='qmdp'."
+                "and horizon, which is too many."
             )
         return int(width)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgbg.decpomdp.planners.flat.heuristics import Check
+from cgbg.decpomdp.model.flat import Check
 from cgbg.graph import Floats, Ints, offsets_of
 
 _BLOCK = 2**16  # entries; a block's arrays stay in the cache

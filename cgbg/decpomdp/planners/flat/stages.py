@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,30 +13,34 @@ import numpy as np
 from cgbg.checks import format_count
 from cgbg.decpomdp.evaluating import histories
 from cgbg.decpomdp.model.flat import FlatModel
-from cgbg.decpomdp.planners.flat.heuristics import BeliefTree, Check, Heuristic, mdp_values
+from cgbg.decpomdp.planners.flat.heuristics import BeliefTree, mdp_values
+from cgbg.decpomdp.planners.session import Session
 from cgbg.decpomdp.policy import Step
 from cgbg.errors import TooLargeError
 from cgbg.graph import Floats, Ints
+
+_HEURISTIC_SHARE = 0.5  # of the time left; past it, Q_MDP can still guide a whole policy
+
+
+def belief_tree(session: Session, flat: FlatModel) -> BeliefTree | None:
+    """The tree of the heuristic asked for. With none, that of Q_BG if there is room and time."""
+    if session.heuristic is not None:
+        return BeliefTree(flat, session.horizon, session.heuristic, session.check, session.room)
+    with suppress(TooLargeError), session.share(_HEURISTIC_SHARE):
+        return BeliefTree(flat, session.horizon, "qbg", session.check, session.room)
+    return None
 
 
 class Guide:
     """A flat model with a heuristic: by default Q_BG where that fits, and else Q_MDP."""
 
-    def __init__(
-        self, flat: FlatModel, horizon: int, heuristic: Heuristic | None, check: Check
-    ) -> None:
-        self.flat, self.horizon = flat, horizon
-        self.tree: BeliefTree | None = None
-        try:
-            if heuristic != "qmdp":
-                self.tree = BeliefTree(flat, horizon, heuristic or "qbg", check)
-        except TooLargeError:
-            if heuristic is not None:
-                raise
+    def __init__(self, session: Session, flat: FlatModel) -> None:
+        self.flat, self.horizon, self.check = flat, session.horizon, session.check
+        self.tree = None if session.heuristic == "qmdp" else belief_tree(session, flat)
 
     @cached_property
     def mdp(self) -> list[Floats]:
-        return mdp_values(self.flat, self.horizon)
+        return mdp_values(self.flat, self.horizon, self.check)
 
     def first_stage(self) -> Stage:
         shape = (1,) * len(self.flat.actions)
@@ -66,7 +71,9 @@ class Stage:
         """Probability times Q-value, [*types, *actions], discounted to this stage."""
         guide = self.guide
         if self.is_last or guide.tree is None:
-            table = self.mass @ (guide.flat.reward if self.is_last else guide.mdp[self.number]).T
+            table = (
+                self.mass @ (guide.flat.last_reward if self.is_last else guide.mdp[self.number]).T
+            )
         else:
             table = self.mass.sum(axis=-1, keepdims=True) * guide.tree.q[self.number][self.beliefs]
         return np.asarray(table.reshape(*self.mass.shape[:-1], *guide.flat.actions))
@@ -84,14 +91,14 @@ class Stage:
         if entries > histories.MOST_MASS:
             raise TooLargeError(
                 f"Stage {self.number + 2} would have {format_count(entries)} entries, over the "
-                f"limit of {histories.MOST_MASS:,}. Use a shorter horizon, or method='fspc'."
+                f"limit of {histories.MOST_MASS:,}. Use a shorter horizon."
             )
         taken = flat.joint_actions(rules)
         earned = self.earned + self.weight * float(
             histories.expected_reward(flat, self.mass, taken).sum()
         )
         mass, arrivals, members = histories.cluster(
-            histories.advance(flat, self.mass, taken), most_types
+            histories.advance(flat, self.mass, taken), most_types, self.guide.check
         )
         beliefs = self.beliefs
         if tree is not None and self.number < len(tree.children):

@@ -1,0 +1,85 @@
+"""The default: cheap full policies first, a proof where that is quick, and then improvement."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+from cgbg.decpomdp.model.flat import FlatModel, flattened
+from cgbg.decpomdp.planners import graphs
+from cgbg.decpomdp.planners.factored import fspc as factored
+from cgbg.decpomdp.planners.factored.scopes import reduced_scopes
+from cgbg.decpomdp.planners.fixed import quick_fixed
+from cgbg.decpomdp.planners.flat import bounding
+from cgbg.decpomdp.planners.flat.fspc import fspc
+from cgbg.decpomdp.planners.flat.gmaa import gmaa
+from cgbg.decpomdp.planners.flat.heuristics import Heuristic
+from cgbg.decpomdp.planners.session import Session
+from cgbg.errors import TooLargeError
+
+_ROOM = 2**22  # for a heuristic's beliefs
+_MOST_FACTORED_BYTES = 2**30
+_MOST_PROVED_HISTORIES = 2**12  # of an agent at the last stage
+# Each step's share of the time left. A search that might never end also has a number of checks.
+_SWEEP_SHARE, _MDP_SHARE, _PROOF_SHARE, _BOUND_SHARE = 0.25, 0.1, 0.1, 0.15
+_CHECKS, _CHECKED_ENTRIES, _MORE_UNDER_A_LIMIT = 2000, 5e8, 100
+
+
+def choose(session: Session) -> None:
+    session.room, is_factored, flat = _ROOM, len(session.model.initial) > 1, None
+    if session.can_flatten:
+        bounding.bound_by_rewards(session)
+        flat = flattened(session.model, session.check)
+    with session.share(graphs.FIXED_SHARE):
+        quick_fixed(session)
+    repeating = session.best
+    if flat:
+        with session.share(_MDP_SHARE), suppress(TooLargeError):
+            bounding.bound_by_mdp(session, flat)
+    if is_factored and _suits_factored_fspc(session):
+        _attempt(session, "factored-fspc", factored.factored_fspc, _SWEEP_SHARE)
+    elif flat and not is_factored and _is_short(session, flat):
+        _attempt(session, "fspc", fspc, _SWEEP_SHARE)
+    if flat:
+        _prove_and_sweep(session, flat)
+    if not session.is_solved:
+        starts = dict.fromkeys(filter(None, [session.best, repeating]))
+        with suppress(TooLargeError):
+            graphs.improve(session, [start.steps for start in starts])
+
+
+def _suits_factored_fspc(session: Session) -> bool:
+    needs = factored.needs(session.model, session.horizon, reduced_scopes(session.model))
+    return needs[1] <= _MOST_FACTORED_BYTES
+
+
+def _is_short(session: Session, flat: FlatModel) -> bool:
+    return bool(max(flat.observations) ** min(session.horizon - 1, 64) <= _MOST_PROVED_HISTORIES)
+
+
+def _prove_and_sweep(session: Session, flat: FlatModel) -> None:
+    checks = min(_CHECKS, _CHECKED_ENTRIES / (flat.transition.size + flat.observation.size))
+    checks *= 1 if session.limit == math.inf else _MORE_UNDER_A_LIMIT
+    if _is_short(session, flat):
+        _attempt(session, "gmaa", gmaa, _PROOF_SHARE, checks)
+    _attempt(session, "fspc", fspc, _SWEEP_SHARE, heuristic="qmdp")
+    with session.share(_BOUND_SHARE, checks), suppress(TooLargeError):
+        bounding.bound_by_pieces(session, flat)
+
+
+def _attempt(
+    session: Session,
+    method: str,
+    planner: Callable[[Session], None],
+    share: float,
+    checks: float = math.inf,
+    heuristic: Heuristic | None = None,
+) -> None:
+    """Offer whatever the planner reaches in its share."""
+    if session.is_solved:
+        return
+    session.steps, session.heuristic = (), heuristic
+    with session.share(share, checks), suppress(TooLargeError):
+        planner(session)
+    session.heuristic = None
+    if session.steps and not session.is_solved:
+        session.offer(method, session.steps)

@@ -1,0 +1,144 @@
+"""The best joint action to repeat at every stage."""
+
+import math
+
+import numpy as np
+
+from cgbg.decpomdp.evaluating.simulation import Runs, seconds_a_run
+from cgbg.decpomdp.model.flat import MOST_ENTRIES, flat_entries, flattened
+from cgbg.decpomdp.model.numbered import NumberedModel
+from cgbg.decpomdp.model.tables import ACTION, STATE, Local
+from cgbg.decpomdp.planners.baselines import scorer
+from cgbg.decpomdp.planners.session import Candidate, Session
+from cgbg.decpomdp.policy import Step, completed
+from cgbg.games.parts import all_tuples
+from cgbg.graph import FactorGraph, Floats, Ints
+
+_MOST_TRIED, _RUNS_EACH = 2**12, 2000
+_STRAYING = (1.0, 0.3, 0.1)  # the share of agents that act at random, in each round
+_MOST_CELLS, _MOST_DIRECT_CELLS = 64, 4096
+_MOST_STAGES = 50  # of a sample; later stages are much like these
+_FEWEST_SAMPLES, _USUAL_SAMPLES, _MOST_SAMPLES = 64, 512, 8192
+_SECONDS_A_ROUND, _SAMPLES_A_CELL = 0.1, 32
+
+
+def fixed(session: Session) -> None:
+    count = math.prod(len(agent.actions) for agent in session.model.agents)
+    if count <= _MOST_TRIED and flat_entries(session.model) > MOST_ENTRIES:
+        _simulate_each(session, count)
+    else:
+        quick_fixed(session)
+
+
+def quick_fixed(session: Session) -> None:
+    """Exact on a model that flattens in the time at hand, and otherwise a search."""
+    if session.can_flatten:
+        _evaluate_all(session)
+    else:
+        _search(session)
+
+
+def _repeating(actions: Ints) -> list[Step]:
+    return [Step(None, list(actions[:, None]))]
+
+
+def _evaluate_all(session: Session) -> None:
+    flat = flattened(session.model, session.check)
+    beliefs = np.broadcast_to(flat.initial, flat.reward.shape)
+    values = np.zeros(len(beliefs))
+    for stage in range(session.horizon):
+        session.check()
+        values += flat.discount**stage * (beliefs * flat.reward).sum(axis=1)
+        session.steps = _repeating(np.array(np.unravel_index(values.argmax(), flat.actions)))
+        beliefs = (beliefs[:, None] @ flat.transition)[:, 0]
+    session.offer("fixed", session.steps, float(values.max()))
+
+
+def _simulate_each(session: Session, count: int) -> None:
+    agents, horizon = session.model.agents, session.horizon
+    stay = [np.zeros(len(agent.types), np.int64) for agent in agents]
+    nodes, successors = [[1] * len(agents)] * horizon, [stay] * (horizon - 1)
+    score = scorer(session, nodes, successors, _RUNS_EACH, math.inf)
+    choices, best = all_tuples([len(agent.actions) for agent in agents]), -math.inf
+    for start in range(0, count, 32):
+        session.fraction, part = start / count, choices[start : start + 32]
+        values = score([list(part.T[:, :, None])] * horizon)
+        if values.max() > best:
+            best, session.steps = values.max(), _repeating(part[values.argmax()])
+
+
+def _search(session: Session) -> None:
+    """Fit each reward term's return to the actions of the nearest agents, and solve that game.
+
+    Later rounds sample near the best joint action so far, where the fit matters.
+    """
+    model, rng = session.model, np.random.default_rng([session.seed, 4])
+    sizes = np.array([len(agent.actions) for agent in model.agents])
+    stages = min(session.horizon, _MOST_STAGES)
+    a_run = seconds_a_run(model, stages)
+    wanted = min(_MOST_SAMPLES, max(_USUAL_SAMPLES, _SECONDS_A_ROUND / a_run))
+    samples = int(max(_FEWEST_SAMPLES, min(wanted, session.seconds_left / 8 / a_run)))
+    cells = min(_MOST_CELLS, samples // _SAMPLES_A_CELL)
+    scopes = [_nearest_agents(model, reward, cells) for reward in model.rewards]
+    best, value = np.zeros(len(sizes), np.int64), -math.inf
+    for straying in _STRAYING:
+        drawn = rng.integers(sizes[:, None], size=(len(sizes), samples))
+        actions = np.where(rng.random(drawn.shape) < straying, drawn, best[:, None])
+        returns = _returns_by_term(session, actions, stages, rng)
+        fits = [
+            (scope, _fitted(actions[scope], sizes[scope], own))
+            for scope, own in zip(scopes, returns, strict=True)
+            if scope
+        ]
+        found = session.solve(FactorGraph(dict(enumerate(sizes.tolist())), fits), 0.2)
+        session.steps = session.steps or _repeating(found)
+        if value > -math.inf and np.array_equal(found, best):
+            break
+        steps = completed(model.agents, _repeating(found), session.horizon)
+        score, is_exact = session.judge.score(steps, session.check)
+        if score > value:
+            best, value, session.steps = found, score, steps
+            session.keep(Candidate("fixed", steps, score, is_exact))
+
+
+def _nearest_agents(model: NumberedModel, reward: Local, most_cells: int) -> list[int]:
+    """Those that the reward depends on, and then those that act on its factors, and on theirs."""
+    scope: list[int] = []
+    parts, seen, cells = [reward], set[int](), 1
+    for part in parts:
+        for agent in part.of(ACTION):
+            if agent not in scope:
+                cells *= len(model.agents[agent].actions)
+                if scope and cells > (_MOST_DIRECT_CELLS if part is reward else most_cells):
+                    return scope
+                scope.append(agent)
+        if len(seen) < _MOST_CELLS:
+            parts += [model.transitions[f] for f in part.of(STATE) if f not in seen]
+            seen.update(part.of(STATE))
+    return scope
+
+
+def _returns_by_term(
+    session: Session, actions: Ints, stages: int, rng: np.random.Generator
+) -> Floats:
+    """[reward terms, samples], for the joint actions in the columns of `actions`."""
+    simulator = session.judge.simulator
+    returns = np.zeros((len(session.model.rewards), actions.shape[1]))
+    for start in range(0, actions.shape[1], simulator.runs_a_chunk):
+        chunk = slice(start, start + simulator.runs_a_chunk)
+        world = Runs(simulator, actions[:, chunk].shape[1], rng)
+        world.actions[:] = actions[:, chunk]
+        for stage in range(stages):
+            session.check()
+            for terms, paid in world.rewards():
+                returns[terms, chunk] += session.model.discount**stage * paid
+            world.advance()
+    return returns
+
+
+def _fitted(actions: Ints, shape: Ints, returns: Floats) -> Floats:
+    """The mean return of each joint action. One that was never drawn gets the lowest."""
+    cells = np.ravel_multi_index(tuple(actions), shape)
+    counts = np.bincount(cells, minlength=shape.prod())
+    means = np.bincount(cells, returns, len(counts)) / np.maximum(counts, 1)
+    return np.where(counts > 0, means, means[counts > 0].min()).reshape(shape)

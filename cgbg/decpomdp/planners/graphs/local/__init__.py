@@ -1,0 +1,1 @@
+"""Improve a policy graph on a factored frontier, in time linear in the agents."""

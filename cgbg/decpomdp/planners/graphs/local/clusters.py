@@ -1,0 +1,162 @@
+"""Cut a model into clusters: an agent each, with the state factors that it sees or acts on.
+
+A cluster's dynamics and its rewards are *terms*. What a term needs from outside it borrows from a
+neighbouring cluster, conditioned on the factors that the two share, as in the factored frontier
+(Murphy and Weiss, 2001).
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cgbg.checks import MAX_ARITY, require_memory
+from cgbg.decpomdp.model.flat import Check
+from cgbg.decpomdp.model.numbered import NumberedModel
+from cgbg.decpomdp.model.tables import (
+    ACTION,
+    NEXT,
+    OBSERVATION,
+    STATE,
+    Axis,
+    Local,
+    axes_of,
+    pattern,
+)
+from cgbg.errors import TooLargeError
+from cgbg.graph import Floats
+
+_MOST_ENTRIES = 2**16  # of a cluster's dynamics
+_FIRST_FACTORS_ROOM = 32  # times its own transition; without a factor an agent cannot react
+_MOST_HOLDERS = 8  # that are asked for a loan
+
+
+class Cluster(NamedTuple):
+    states: tuple[Axis, ...]
+    action: tuple[Axis, ...]  # empty for factors that belong to no agent
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return self.states + self.action
+
+
+class Loan(NamedTuple):
+    lender: int
+    shared: tuple[Axis, ...]
+    borrowed: tuple[Axis, ...]
+
+
+class Term(NamedTuple):
+    table: Floats  # [own states, *borrowed, own action, outcome]
+    loans: list[Loan]
+
+
+class Clusters:
+    """`terms[c]` starts with the dynamics, whose outcome is the observation and the next states."""
+
+    def __init__(self, model: NumberedModel, check: Check) -> None:
+        self._model = model
+        self._tables: dict[object, Floats] = {}
+        self._bytes = 0
+        self.members = self._members(check)
+        self._holders: dict[Axis, list[int]] = {}
+        for number, cluster in enumerate(self.members):
+            for axis in cluster.axes:
+                self._holders.setdefault(axis, []).append(number)
+        self.terms = []
+        for cluster in self.members:
+            check()
+            outcome = axes_of(OBSERVATION, (n for _, n in cluster.action))
+            outcome += axes_of(NEXT, (n for _, n in cluster.states))
+            self.terms.append([self._term(cluster, self._dynamics(cluster), outcome)])
+        for reward in model.rewards:
+            check()
+            home = self._best_holder(reward.axes, ()) if reward.axes else 0
+            self.terms[home].append(self._term(self.members[home], [reward], ()))
+
+    def _members(self, check: Check) -> list[Cluster]:
+        model = self._model
+        clusters = [Cluster((), ((ACTION, agent),)) for agent in range(len(model.agents))]
+        left = set(range(len(model.initial)))
+
+        def admit(agent: int, factor: int) -> bool:
+            check()
+            old = clusters[agent]
+            new = old._replace(states=(*old.states, (STATE, factor)))
+            room = 0 if old.states else _FIRST_FACTORS_ROOM * model.transitions[factor].table.size
+            if self._entries(new) > max(_MOST_ENTRIES, room):
+                return False
+            clusters[agent] = new
+            left.discard(factor)
+            return True
+
+        for agent, observation in enumerate(model.observation_of):
+            for factor in observation.of(NEXT):
+                admit(agent, factor)
+        for factor in sorted(left):
+            acting = model.transitions[factor].of(ACTION)
+            for agent in sorted(acting, key=lambda agent: len(clusters[agent].states)):
+                if admit(agent, factor):
+                    break
+        return clusters + [Cluster(((STATE, factor),), ()) for factor in sorted(left)]
+
+    def _dynamics(self, cluster: Cluster) -> list[Local]:
+        """An observed factor outside the cluster is taken at its value before the stage."""
+        parts = [self._model.transitions[factor] for _, factor in cluster.states]
+        for _, agent in cluster.action:
+            table, axes = self._model.observation_of[agent]
+            renamed = (
+                (STATE, n) if kind == NEXT and (STATE, n) not in cluster.states else (kind, n)
+                for kind, n in axes
+            )
+            parts.append(Local(table, tuple(renamed)))
+        return parts
+
+    def _entries(self, cluster: Cluster) -> int:
+        axes = {axis for part in self._dynamics(cluster) for axis in part.axes}
+        seen = axes_of(OBSERVATION, (agent for _, agent in cluster.action))
+        axes = {axis for axis in axes if axis[0] != OBSERVATION} | {*cluster.axes, *seen}
+        return math.prod(self._model.shape(list(axes)))
+
+    def _best_holder(self, wanted: Sequence[Axis], known: Sequence[Axis]) -> int:
+        """The cluster with most of `wanted`, and then with most of `known`."""
+        offers = Counter(c for axis in wanted for c in self._holders[axis][:_MOST_HOLDERS])
+        return max(offers, key=lambda c: (offers[c], len({*known} & {*self.members[c].states})))
+
+    def _loans(self, home: Cluster, parts: Sequence[Local]) -> list[Loan]:
+        used = dict.fromkeys(a for part in parts for a in part.axes if a[0] in (STATE, ACTION))
+        needed, loans = [axis for axis in used if axis not in home.axes], []
+        while needed:
+            acting = [number for kind, number in needed if kind == ACTION]
+            lender = acting[0] if acting else self._best_holder(needed, home.states)
+            held = self.members[lender].axes
+            shared = tuple(axis for axis in held if axis in home.states)
+            loans.append(Loan(lender, shared, tuple(axis for axis in held if axis in needed)))
+            needed = [axis for axis in needed if axis not in held]
+        return loans
+
+    def _term(self, home: Cluster, parts: Sequence[Local], outcome: tuple[Axis, ...]) -> Term:
+        loans = self._loans(home, parts)
+        borrowed = tuple(axis for loan in loans for axis in loan.borrowed)
+        axes = home.states + borrowed + home.action + outcome
+        shape = self._model.shape(axes)
+        # The term's own axes lead, under any table, so that they are numbered first.
+        if (
+            key := (shape, pattern([Local(self._model.initial[0], axes), *parts]))
+        ) not in self._tables:
+            if len(axes) > MAX_ARITY:
+                raise TooLargeError(
+                    f"A local step of this model involves {len(axes)} variables, over the limit "
+                    f"of {MAX_ARITY}. Use smaller scopes."
+                )
+            self._bytes += 16 * math.prod(shape)
+            require_memory(self._bytes, "Planning this model by clusters", "Use smaller scopes.")
+            table = np.ones(shape)
+            for part in parts:
+                others = tuple(place for place, axis in enumerate(part.axes) if axis not in axes)
+                kept = tuple(axis for axis in part.axes if axis in axes)
+                table *= Local(np.asarray(part.table.sum(axis=others)), kept).spread(axes)
+            self._tables[key] = table
+        return Term(self._tables[key], loans)

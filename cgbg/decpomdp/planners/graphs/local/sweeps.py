@@ -1,0 +1,135 @@
+"""Sweeps that improve one policy. Each keeps only what a forward pass confirms."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from cgbg.compiling.threads import Pair
+from cgbg.decpomdp.planners.graphs.layers import Layers
+from cgbg.decpomdp.planners.graphs.local import responding, stepping
+from cgbg.decpomdp.planners.graphs.local.arrays import Layout
+from cgbg.graph import FactorGraph, Ints
+
+_FAR = 2**30
+_MOST_SPACING = 3  # hops between agents that change in one sweep
+_REACH = 6  # hops over which a change is held to account
+_CHANGE_COST = 1e-9  # relative; in a stage game, a tie keeps the rules
+
+
+class Sweeps:
+    """`policy` is always whole, and `value` is the frontier's estimate of it.
+
+    `spent` counts rough nanoseconds of work, and is the same in every run.
+    """
+
+    def __init__(
+        self, layout: Layout, policy: Layers, discount: float, pair: Pair, seed: int
+    ) -> None:
+        self.policy, self._trial = policy, policy.copy()
+        self._layout, self._team, self._discount, self._pair = layout, layout.team, discount, pair
+        self._frontier = layout.frontier(*self._trial)
+        self._horizon, self._count, width, _ = policy.rules.shape
+        self._rng = np.random.default_rng([seed, 5])
+        self._scratch = [layout.scratch() for _ in range(2)]
+        self._pomdps = [layout.pomdp(self._horizon, width, pair.halt, seed, n) for n in range(2)]
+        self._neighbours = layout.neighbours()
+        self._stage_work = 0.4 * float(layout.entries.sum()) + 200.0 * len(layout.entries)
+        self.value, self.spent = -np.inf, 0.0
+        self._earned, self._is_current = np.zeros(self._count), False
+
+    def start(self, policy: Layers) -> None:
+        self.policy.assign(policy)
+        self._trial.assign(policy)
+        self.value, self._earned = self._forward(), self._frontier.earned.copy()
+        self._is_current = True
+
+    def _in_halves(self, kernel: Callable[..., None], effort: float, *arguments: object) -> None:
+        cuts = (0, (self._count + 1) // 2, self._count)
+
+        def run(half: int) -> None:
+            own = self._scratch[half]
+            kernel(self._team, self._frontier, own, *arguments, cuts[half], cuts[half + 1])
+
+        self.spent += effort * self._stage_work + 2e4
+        self._pair.map(run, (0, 1), effort * self._stage_work)
+
+    def _forward(self) -> float:
+        frontier = self._frontier
+        frontier.mass[0, :, 0], frontier.earned[:] = self._team.initial, 0.0
+        stepping.look(self._team, frontier, 0)
+        for stage in range(self._horizon):
+            self._in_halves(stepping.forward, 1, stage, self._discount**stage)
+        return float(frontier.earned.sum())
+
+    def _backward(self, play: Callable[[int], bool] = lambda _: False, first: int = 0) -> None:
+        if not self._is_current:
+            self._trial.assign(self.policy)
+            self._forward()
+        self._is_current, self._frontier.values[:] = False, 0.0
+        self._frontier.effects[:] = 0.0
+        for stage in reversed(range(first, self._horizon)):
+            self._in_halves(stepping.backward, 2, stage, self._discount, play(stage))
+            stepping.settle(self._team, self._frontier, stage)
+
+    def _keep(self, value: float) -> None:
+        if value > self.value:
+            self.policy.assign(self._trial)
+            self.value, self._earned, self._is_current = value, self._frontier.earned.copy(), True
+
+    def _owners(self, centres: Ints, radius: int, spacing: int) -> Ints:
+        """For each cluster, the nearest of the centres that are taken up, or -1."""
+        distance, owner, queue = (np.full(self._count, fill) for fill in (_FAR, -1, 0))
+        responding.claim(*self._neighbours, centres, radius, spacing, distance, owner, queue)
+        return owner
+
+    def respond(self, width: int) -> None:
+        """Agents that lie apart respond to the rest. A change that loses nearby is taken back."""
+        self._backward()
+        spacing = int(self._rng.integers(1, _MOST_SPACING + 1))
+        order = self._rng.permutation(np.flatnonzero(self._team.actions > 1))
+        agents = order[self._owners(order, spacing, spacing)[order] == order]
+        changed = np.zeros(self._count, np.int64)
+
+        def run(half: int) -> None:
+            own = (self._scratch[half], self._pomdps[half], agents[half::2].copy())
+            responding.respond(self._team, self._frontier, *own, width, self._discount, changed)
+
+        each = self._stage_work / self._count + 400.0 * width**1.5 * self._team.states.mean()
+        self.spent += (work := len(agents) * self._horizon * each)
+        self._pair.map(run, (0, 1), work)
+        if not len(agents := agents[changed[agents] > 0]):
+            self._is_current = True
+            return
+        value = self._forward()
+        gains = self._frontier.earned - self._earned
+        nearby = np.bincount(self._owners(agents, _REACH, 0) + 1, gains, self._count + 1)[1:]
+        losers = agents[nearby[agents] < 0]
+        if 0 < len(losers) < len(agents) and (spacing > 1 or value <= self.value):
+            self._trial.counts[:, losers] = self.policy.counts[:, losers]
+            self._trial.rules[:, losers] = self.policy.rules[:, losers]
+            value = self._forward()
+        self._keep(value)
+
+    def play(self, stages: range, solve: Callable[[FactorGraph], Ints]) -> None:
+        """Let the whole team choose together at each of the stages, which no response can do."""
+        self._backward(partial(self._play, stages, solve), stages.start)
+        self._keep(self._forward())
+
+    def _play(self, stages: range, solve: Callable[[FactorGraph], Ints], stage: int) -> bool:
+        if stage not in stages:
+            return False
+        layout = self._layout
+        effort = len(layout.payoffs) / len(layout.entries) / 2
+        self._in_halves(stepping.tabulate, effort, stage, self._discount, layout.payoffs)
+        cost = _CHANGE_COST * np.abs(layout.payoffs).max()
+        for _, tables in layout.game:
+            tables[..., 1:] -= cost
+        game = FactorGraph.from_arrays(1 + self._team.actions, layout.game)
+        options = solve(game)
+        self.spent += 3e6 + 2e4 * self._count
+        if game.value(options) > game.value(np.zeros_like(options)):
+            changing = np.flatnonzero(options)
+            self._trial.rules[stage, changing, :, 0] = options[changing, None] - 1
+            stepping.look(self._team, self._frontier, stage)
+        return True

@@ -1,0 +1,138 @@
+"""The file of a factored Dec-POMDP, cgbg-decpomdp. An archive has the same outline.
+
+Parts refer to tables by number, so a table that they share is stored once.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import IO, Any
+
+from cgbg.checks import Floats
+from cgbg.decpomdp import DecPomdp, Observation, Reward, StateFactor, Transfer, Transition
+from cgbg.errors import FormatError, brief
+from cgbg.formats.ours import game_json
+from cgbg.formats.ours.labels import plain_domain, plain_label, read_domain, read_label, read_labels
+from cgbg.formats.plumbing import strict_json
+from cgbg.formats.plumbing.limits import Limits
+
+FORMAT, VERSION = "cgbg-decpomdp", 1
+REQUIRED = ("agents", "factors", "transitions", "observations", "rewards")
+OPTIONAL = ("discount", "transfers", "sources")
+_PARTS = {"transitions": Transition, "observations": Observation, "rewards": Reward}
+_ALWAYS = ("factor", "observers", "table")  # the other keys of a part may be left out
+
+
+def write(model: DecPomdp, file: IO[bytes]) -> None:
+    lists, tables = outline(model)
+    header = {"format": FORMAT, "version": VERSION, "discount": lists.pop("discount")}
+    strict_json.write(file, header, lists | {"tables": (table.tolist() for table in tables)})
+
+
+def read(content: dict[str, Any], limits: Limits) -> DecPomdp:
+    strict_json.document(content, VERSION, REQUIRED, [*OPTIONAL, "tables"])
+    listed = strict_json.items(content.get("tables", []), "the key 'tables'")
+    tables = [strict_json.table(table, f"tables[{n}]") for n, table in enumerate(listed)]
+    return from_outline(content, tables, limits)
+
+
+def outline(model: DecPomdp) -> tuple[dict[str, Any], list[Floats]]:
+    """The model as plain data, and the tables that it refers to."""
+    tables: dict[int, tuple[int, Any]] = {}
+    sources: dict[DecPomdp, tuple[int, dict[str, Any]]] = {}
+
+    def number(table: Any) -> int:
+        return tables.setdefault(id(table), (len(tables), table))[0]
+
+    def source(own: DecPomdp) -> int:
+        if own not in sources:
+            entry = plain(own)  # its own sources come before it
+            sources[own] = (len(sources), entry)
+        return sources[own][0]
+
+    def plain_part(part: Any) -> dict[str, Any]:
+        values = {field.name: getattr(part, field.name) for field in fields(part)}
+        return {
+            key: number(value) if key == "table" else plain_label(value)
+            for key, value in values.items()
+            if key in _ALWAYS or value
+        }
+
+    def plain(own: DecPomdp) -> dict[str, Any]:
+        return {
+            "discount": own.discount,
+            "agents": list(map(game_json.plain_agent, own.agents)),
+            "factors": [
+                {"name": f.name, "values": plain_domain(f.values), "initial": number(f.initial)}  # type: ignore[arg-type]
+                for f in own.factors
+            ],
+            **{key: list(map(plain_part, getattr(own, key))) for key in _PARTS},
+            "transfers": [
+                {"source": source(transfer.source), "agents": plain_label(tuple(transfer.agents))}
+                for transfer in own.transfers
+            ],
+        }
+
+    content = plain(model) | {"sources": [entry for _, entry in sources.values()]}
+    return content, [table for _, table in tables.values()]
+
+
+def from_outline(content: dict[str, Any], tables: Sequence[Floats], limits: Limits) -> DecPomdp:
+    entries = sum(table.size for table in tables)
+    limits.require("max_entries", entries, "table entries")
+
+    def table(value: object, place: str) -> Floats:
+        if isinstance(value, list):  # written in place
+            nonlocal entries
+            entries += (found := strict_json.table(value, place)).size
+            limits.require("max_entries", entries, "table entries")
+            return found
+        return tables[_reference(value, len(tables), place, "tables")]
+
+    sources: list[DecPomdp] = []
+    for number, entry in enumerate(strict_json.items(content.get("sources", []), "'sources'")):
+        strict_json.record(entry, f"sources[{number}]", REQUIRED, OPTIONAL[:-1])
+        sources.append(_model(entry, f"sources[{number}].", table, sources, limits))
+    return _model(content, "", table, sources, limits)
+
+
+def _reference(value: object, count: int, place: str, what: str) -> int:
+    if type(number := strict_json.whole(value)) is not int or not 0 <= number < count:
+        raise FormatError(
+            f"{place} is {brief(value)}. It must be the number, from 0, of one of {count} {what}."
+        )
+    return number
+
+
+def _model(
+    content: dict[str, Any],
+    prefix: str,
+    table: Callable[[object, str], Floats],
+    sources: Sequence[DecPomdp],
+    limits: Limits,
+) -> DecPomdp:
+    def field(key: str, value: object, place: str) -> Any:
+        if key in ("table", "initial"):
+            return table(value, place)
+        if key == "source":
+            return sources[_reference(value, len(sources), place, "earlier sources")]
+        readers = {"name": read_label, "factor": read_label, "values": read_domain}
+        return readers.get(key, read_labels)(value, place)
+
+    def parts(key: str, kind: type, required: Sequence[str]) -> list[Any]:
+        names, found = [field.name for field in fields(kind)], []
+        for number, entry in enumerate(strict_json.items(content.get(key, []), prefix + key)):
+            place = f"{prefix}{key}[{number}]"
+            given = strict_json.record(entry, place, [n for n in names if n in required], names)
+            found.append(kind(**{n: field(n, v, f"{place}.{n}") for n, v in given.items()}))
+        return found
+
+    factors = parts("factors", StateFactor, ["name", "values"])
+    values = sum(f.values for f in factors if type(f.values) is int)
+    limits.require("max_entries", values, "values")
+    return DecPomdp(
+        game_json.read_agents(content["agents"], limits),
+        factors,
+        **{key: parts(key, kind, _ALWAYS) for key, kind in _PARTS.items()},
+        discount=content.get("discount", 1.0),
+        transfers=parts("transfers", Transfer, ["source", "agents"]),
+    )

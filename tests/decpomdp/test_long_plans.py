@@ -1,0 +1,195 @@
+import math
+
+import networkx as nx
+import numpy as np
+import pytest
+from sequential import best_by_enumeration, flat_of, machines, random_model
+
+import cgbg
+from cgbg import Agent, DecPomdp
+from cgbg.compiling.threads import Pair
+from cgbg.decpomdp import (
+    Observation,
+    Reward,
+    StateFactor,
+    StateMachine,
+    Transition,
+    aloha,
+    evaluate,
+    firefighting,
+    sysadmin,
+)
+from cgbg.decpomdp.evaluating.evaluation import exact_value
+from cgbg.decpomdp.model.decpomdp import numbered
+from cgbg.decpomdp.model.flat import never
+from cgbg.decpomdp.planners import graphs
+from cgbg.decpomdp.planners.flat import bounding
+from cgbg.decpomdp.planners.flat.heuristics import mdp_values
+from cgbg.decpomdp.planners.graphs.layers import Layers
+from cgbg.decpomdp.planners.graphs.local.arrays import Layout
+from cgbg.decpomdp.planners.graphs.local.sweeps import Sweeps
+from cgbg.decpomdp.planners.session import Session
+from cgbg.decpomdp.policy import assemble, steps_of
+
+SHAPES = [([(2, 2)] * 2, 3), ([(2, 3), (3, 2), (1, 2)], 2), ([(2, 2)], 4), ([(1, 2)] * 2, 7)]
+
+
+def session_for(model, horizon):
+    return Session(numbered(model), horizon, None, None, math.inf, 0, None)
+
+
+def q_mdp_bound(model, horizon):
+    flat = flat_of(model)
+    return (mdp_values(flat, horizon)[0] @ flat.initial).max()
+
+
+@pytest.mark.parametrize(("shapes", "horizon"), SHAPES)
+@pytest.mark.parametrize("seed", range(6))
+def test_the_optimum_lies_between_the_value_and_the_bound(shapes, horizon, seed):
+    model = random_model(seed, shapes)
+    best, plan = best_by_enumeration(model, horizon), cgbg.plan(model, horizon)
+    assert plan.value - 1e-12 <= best <= plan.bound
+    assert plan.status == "feasible" or plan.value == pytest.approx(best, abs=1e-8)
+    assert cgbg.plan(model, horizon, "policy-graphs").value == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize(("shapes", "horizon"), [*SHAPES, ([(1, 2)], 13)])
+@pytest.mark.parametrize("seed", range(8))
+def test_every_bound_on_the_way_is_true(shapes, horizon, seed):
+    model = random_model(seed, shapes)
+    session, flat = session_for(model, horizon), flat_of(model)
+    bounding.bound_by_rewards(session)
+    bounding.bound_by_mdp(session, flat)
+    bounding.bound_by_pieces(session, flat)
+    assert (
+        best_by_enumeration(model, horizon) <= session.bound <= q_mdp_bound(model, horizon) + 1e-9
+    )
+
+
+def test_a_long_plan_beats_the_simple_ones_under_a_tighter_bound():
+    model = firefighting(2)
+    plan = cgbg.plan(model, 20)
+    assert plan.value == pytest.approx(-7.196444, abs=1e-6)  # published with the MADP toolbox
+    assert plan.value < plan.bound < q_mdp_bound(model, 20) - 0.1
+    assert plan.value >= cgbg.plan(model, 20, "fspc", heuristic="qmdp").value
+    assert plan.value > cgbg.plan(model, 20, "fixed").value
+
+
+def test_a_bound_that_is_met_proves_any_horizon():
+    told = DecPomdp(
+        [Agent("a", 2, 2)],
+        [StateFactor("x", 2, [1, 0])],
+        [Transition("x", [0.5, 0.5])],
+        [Observation(["a"], np.eye(2), next_states=["x"])],
+        [Reward(np.eye(2), states=["x"], agents=["a"])],
+    )
+    plan = cgbg.plan(told, 500)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(500))
+
+
+def test_the_faults(faults):
+    peek = cgbg.plan(cgbg.load(faults / "peek_or_show.dpomdp"), 3)
+    assert (peek.status, peek.value) == ("optimal", pytest.approx(9.5))
+    pumps = cgbg.load(faults / "two_pumps.dpomdp")
+    assert cgbg.plan(pumps, 7).value == pytest.approx(14.245031, rel=0.01)
+    cut = cgbg.plan(pumps, 7, "fspc", heuristic="qbg", time_limit=0.3)
+    assert (cut.method, cut.stop_reason, cut.value) == ("fixed", "time_limit", pytest.approx(-7))
+
+
+def test_two_agents_move_together_in_dec_tiger(data):
+    tiger = cgbg.load(data / "dpomdp" / "dectiger.dpomdp").with_discount(1)
+    assert cgbg.plan(tiger, 10, "policy-graphs").value == pytest.approx(15.184, abs=1e-3)
+
+
+def test_a_plan_without_a_limit_repeats():
+    for model in (firefighting(2), machines(12)):
+        first, second = (cgbg.plan(model, 8, "policy-graphs", seed=3) for _ in range(2))
+        assert first.policy == second.policy
+
+
+def test_a_backend_or_a_heuristic_keeps_the_papers_method():
+    assert cgbg.plan(firefighting(2), 4, backend="ndp").method == "factored-fspc"
+    assert cgbg.plan(firefighting(2).flatten(), 4, heuristic="qmdp").method == "fspc"
+
+
+@pytest.mark.parametrize("model", [firefighting(2), aloha(12)])
+def test_the_named_backend_solves_the_stage_games(model):
+    class Counting(cgbg.Backend):
+        name = "counting"
+
+        def solve(self, graph, run):
+            games.append(graph)
+            run.offer(graph.indices(cgbg.solve(graph).assignment))
+
+    games = []
+    cgbg.plan(model, 5, "policy-graphs", backend=Counting())
+    assert len(games) >= 5
+
+
+def frontier_value(model, steps):
+    layout = Layout(numbered(model), never)
+    policy = Layers.blank(layout.team.observations, len(steps), 32).filled(steps)
+    with Pair(never) as pair:
+        sweeps = Sweeps(layout, policy.copy(), model.discount, pair, 0)
+        sweeps.start(policy)
+    assert assemble(model.agents, policy.steps(model.agents)) == assemble(model.agents, steps)
+    return sweeps.value
+
+
+@pytest.mark.parametrize(
+    ("model", "horizon"),
+    [
+        (sysadmin(nx.empty_graph(3)).with_discount(0.9), 5),
+        (sysadmin(3), 2),
+        (aloha(3), 1),
+        (firefighting(3), 1),
+        (random_model(1, [(2, 2)], [2, 3]), 5),
+    ],
+)
+def test_the_frontier_is_exact_where_the_clusters_are_independent(model, horizon):
+    steps = steps_of(cgbg.plan(model, horizon, "random").policy)
+    assert frontier_value(model, steps) == pytest.approx(exact_value(numbered(model), steps).value)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_local_search_comes_near_the_optimum_of_any_structure(seed):
+    model = random_model(seed, [(2, 2), (1, 3), (3, 2)], [2, 3, 1, 2])
+    session = session_for(model, 3)
+    graphs.load_kernels("local").improve(session, [], is_brief=True)
+    best, chance = (cgbg.plan(model, 3, method).value for method in ("gmaa", "random"))
+    assert best + 1e-9 >= session.best.value >= best - 0.15 * (best - chance)
+
+
+def test_many_administrators_beat_a_rule_of_thumb():
+    model = sysadmin(20)
+    rule = StateMachine({"a": ("wait", {"ok": "a", "alarm": "b"}), "b": ("reboot", "a")})
+    plan = cgbg.plan(model, 30)
+    assert (plan.method, plan.bound) == ("policy-graphs", None)
+    assert plan.value > evaluate(model, rule, horizon=30).value + 10 * plan.standard_error
+    assert plan.value == evaluate(model, plan.policy).value
+
+
+def test_islands_take_turns():
+    plan, fixed = (cgbg.plan(aloha(20), 12, method) for method in (None, "fixed"))
+    assert plan.value > fixed.value + 10 * plan.standard_error
+
+
+def test_fixed_actions_for_many_agents():
+    islands = cgbg.plan(aloha(40), 6, "fixed")
+    alternating = {f"island{i}": StateMachine({0: (["send", "idle"][i % 2], 0)}) for i in range(40)}
+    assert islands.value == pytest.approx(
+        evaluate(aloha(40), alternating, horizon=6).value, rel=0.01
+    )
+    assert all(len(n) == 1 for stages in islands.policy.to_dict().values() for n in stages)
+
+
+def test_sysadmin_follows_the_edges_of_any_graph():
+    ring = sysadmin(nx.cycle_graph(4, nx.DiGraph))
+    assert [t.table.tolist() for t in ring.transitions] == [
+        t.table.tolist() for t in sysadmin(4).transitions
+    ]
+    assert ring.transitions[1].states == ("machine of 0", "machine of 1")
+    hub = sysadmin(nx.star_graph(2)).transitions[0].table
+    assert hub[0, 2, 0, 0].tolist() == pytest.approx([0.795, 0.205, 0])
+    grid = sysadmin(nx.grid_2d_graph(3, 3))
+    assert cgbg.plan(grid, 10).value > cgbg.plan(grid, 10, "fixed").value + 3
