@@ -1,6 +1,7 @@
 """Helpers that the benchmarks share."""
 
 import json
+import re
 import resource
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import time
 from functools import partial
 
 import cgbg
+from cgbg.decpomdp import aloha, firefighting
 from cgbg.display import Table
 
 # Every game comes from a generator, with seed 0 unless one is stated.
@@ -28,6 +30,14 @@ GAMES = {
 
 def game_graph(name, seed=0):
     return GAMES[name](seed=seed).compile()
+
+
+def dec_pomdp(name, folder):
+    """A file in `folder`, or None without one; or a domain, as in "aloha, 4 in a line"."""
+    if ".dpomdp" in name:
+        return folder and cgbg.load(folder / name)
+    count = int(re.search(r"\d+", name)[0])
+    return aloha(count, name.split()[-1]) if name.startswith("aloha") else firefighting(count)
 
 
 def warm_up():

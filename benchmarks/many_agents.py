@@ -1,9 +1,9 @@
-"""Plan with Factored FSPC for very many agents. Peak memory includes the 10,000 simulations."""
+"""Plan the paper's short horizons for very many agents, by Factored FSPC and by the default."""
 
 import json
 import sys
 
-from common import in_new_process, peak_megabytes, show, timed, warm_up
+from common import in_new_process, peak_megabytes, show, warm_up
 
 import cgbg
 from cgbg import decpomdp
@@ -20,20 +20,12 @@ CASES = [
 
 if len(sys.argv) > 1:
     domain, agents, horizon = CASES[int(sys.argv[1])]
-    plan, total = timed(cgbg.plan, getattr(decpomdp, domain)(agents), horizon)
-    times = (f"{plan.seconds:.2f}", f"{1000 * plan.seconds / agents:.2f}", f"{total:.1f}")
-    value = f"{plan.value:.1f} ± {plan.standard_error:.1f}"
-    print(json.dumps([domain, f"{agents:,}", horizon, value, *times, f"{peak_megabytes():.0f}"]))
+    model, row = getattr(decpomdp, domain)(agents), [domain, f"{agents:,}", horizon]
+    for method in ("factored-fspc", None):
+        plan = cgbg.plan(model, horizon, method)
+        row += [f"{plan.value:.1f} ± {plan.standard_error:.1f}", f"{plan.seconds:.1f}"]
+    print(json.dumps([*row, f"{peak_megabytes():.0f}"]))
 else:
     warm_up()
-    header = (
-        "domain",
-        "agents",
-        "horizon",
-        "value",
-        "planning s",
-        "ms an agent",
-        "with evaluation s",
-        "peak MB",
-    )
+    header = ("domain", "agents", "horizon", "Factored FSPC", "s", "default", "s", "peak MB")
     show(header, [in_new_process(__file__, case) for case in range(len(CASES))])

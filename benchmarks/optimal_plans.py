@@ -1,17 +1,15 @@
-"""Prove the published Dec-POMDP optima with gmaa, and measure Factored FSPC against them.
+"""Prove the published Dec-POMDP optima with gmaa, and measure the default against them.
 
 The optima, at discount 1, are from the MADP toolbox (github.com/MADPToolbox/MADP), whose folder
 `problems` holds the files. Without that folder, only the built-in domains run.
 """
 
 import argparse
-import re
 from pathlib import Path
 
-from common import show
+from common import dec_pomdp, show
 
 import cgbg
-from cgbg.decpomdp import aloha, firefighting
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--time-limit", type=float, default=120)
@@ -41,16 +39,9 @@ KNOWN = {
 }
 
 
-def model_of(name):
-    if ".dpomdp" in name:
-        return arguments.folder and cgbg.load(arguments.folder / name)
-    count = int(re.search(r"\d+", name)[0])
-    return aloha(count, name.split()[-1]) if name.startswith("aloha") else firefighting(count)
-
-
 rows = []
 for name, optima in KNOWN.items():
-    if not (model := model_of(name)):
+    if not (model := dec_pomdp(name, arguments.folder)):
         continue
     model = model.with_discount(1)
     for horizon, optimum in optima.items():

@@ -18,11 +18,12 @@ def expected_reward(flat: FlatModel, mass: Floats, joint_actions: Ints) -> Float
     return np.asarray(np.einsum("...s,...s->...", mass, flat.reward[joint_actions]))
 
 
-def advance(flat: FlatModel, mass: Floats, joint_actions: Ints) -> Floats:
+def advance(flat: FlatModel, mass: Floats, joint_actions: Ints, check: Check = never) -> Floats:
     """Act and observe. Each agent's types become (type, observation) pairs."""
     taken, rows = joint_actions.ravel(), mass.reshape(-1, flat.states)
     moved = np.empty((len(rows), *flat.observation.shape[1:]))
     for action in np.flatnonzero(np.bincount(taken)):
+        check()
         chosen = np.flatnonzero(taken == action)
         moved[chosen] = (rows[chosen] @ flat.transition[action])[:, None] * flat.observation[action]
     return with_observations(moved, joint_actions.shape, flat.observations, (flat.states,))

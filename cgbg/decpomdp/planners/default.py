@@ -29,8 +29,7 @@ def choose(session: Session) -> None:
     if session.can_flatten:
         bounding.bound_by_rewards(session)
         flat = flattened(session.model, session.check)
-    with session.share(graphs.FIXED_SHARE):
-        quick_fixed(session)
+    quick_fixed(session)
     repeating = session.best
     if flat:
         with session.share(_MDP_SHARE), suppress(TooLargeError):

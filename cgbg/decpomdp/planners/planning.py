@@ -159,13 +159,23 @@ def _run(session: Session, method: Method | None) -> None:
 def _run_with_fallback(session: Session, method: Method) -> None:
     """A sweep that the limit cuts short may be worse than repeating one action."""
     with session.share(spare=_FALLBACK_SECONDS + _FALLBACK_SCORES * session.judge.seconds_a_score):
-        _PLANNERS[method](session)
-    if session.stop_reason != "time_limit" or session.is_solved:
+        try:
+            _PLANNERS[method](session)
+        except TooLargeError:
+            if session.limit == math.inf or not session.steps:
+                raise
+            session.stop_reason = "iteration_limit"
+    draft = session.steps
+    if session.stop_reason == "finished" or session.clock.interrupted or session.is_solved:
         return
-    if method != "dice" or not session.steps:  # each of DICE's drafts is a whole policy
-        if not session.best:
-            session.offer(method, session.steps)
+    if method == "dice" and draft:  # each of its drafts is a whole policy
+        return
+    is_offered = session.best is not None
+    with session.share(0.5):
         fixed.quick_fixed(session)
+    session.steps = draft
+    if draft and not is_offered:
+        session.offer(method, draft)
 
 
 def _other_methods(session: Session, refused: str | None) -> str:

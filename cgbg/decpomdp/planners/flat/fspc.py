@@ -13,6 +13,7 @@ from cgbg.graph import Ints
 
 _MOST_TYPES = 32
 _MOST_GAME_ENTRIES = 2**20
+_LEAST_MASS, _MASS_RATE = 2**20, 3e7  # under a time limit: entries, and entries a second
 
 
 def fspc(session: Session) -> None:
@@ -20,7 +21,10 @@ def fspc(session: Session) -> None:
     stage = Guide(session, flat).first_stage()
     # Capping the types keeps every stage the same size, so that any horizon fits.
     each = math.prod(flat.observations) * max(flat.states, len(flat.reward))
-    joint_types = min(histories.MOST_MASS // each, _MOST_GAME_ENTRIES // len(flat.reward))
+    mass = min(
+        histories.MOST_MASS, max(_LEAST_MASS, _MASS_RATE * session.seconds_left / session.horizon)
+    )
+    joint_types = min(mass // each, _MOST_GAME_ENTRIES // len(flat.reward))
     most_types = max(1, min(_MOST_TYPES, int(joint_types ** (1 / len(flat.actions)))))
     while True:
         rules = solve_stage(session, stage)

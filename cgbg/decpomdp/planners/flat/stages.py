@@ -12,13 +12,14 @@ import numpy as np
 
 from cgbg.checks import format_count
 from cgbg.decpomdp.evaluating import histories
-from cgbg.decpomdp.model.flat import FlatModel
+from cgbg.decpomdp.model.flat import FlatModel, never
 from cgbg.decpomdp.planners.flat.heuristics import BeliefTree, mdp_values
 from cgbg.decpomdp.planners.session import Session
 from cgbg.decpomdp.policy import Step
 from cgbg.errors import TooLargeError
 from cgbg.graph import Floats, Ints
 
+_BRIEF = 2**18  # entries of a stage that needs no checks within it
 _HEURISTIC_SHARE = 0.5  # of the time left; past it, Q_MDP can still guide a whole policy
 
 
@@ -97,9 +98,9 @@ class Stage:
         earned = self.earned + self.weight * float(
             histories.expected_reward(flat, self.mass, taken).sum()
         )
-        mass, arrivals, members = histories.cluster(
-            histories.advance(flat, self.mass, taken), most_types, self.guide.check
-        )
+        check = self.guide.check if entries > _BRIEF else never
+        mass = histories.advance(flat, self.mass, taken, check)
+        mass, arrivals, members = histories.cluster(mass, most_types, check)
         beliefs = self.beliefs
         if tree is not None and self.number < len(tree.children):
             beliefs = tree.after(self.number, beliefs, taken)[np.ix_(*members)]

@@ -14,8 +14,7 @@ from cgbg.decpomdp.policy import Step
 from cgbg.errors import TooLargeError
 from cgbg.progress import announce
 
-FIXED_SHARE = 0.2  # of the time left
-_LOCAL_SHARE = 0.25  # where the joint search can follow it
+_LOCAL_SHARE = 0.25  # of the time left, where the joint search can follow it
 _QUICK_ENTRIES = 2**16  # of a flat model whose joint search needs no head start
 
 
@@ -27,8 +26,7 @@ def load_kernels(kind: str, tell: Callable[[str], None] = announce) -> Any:
 
 
 def policy_graphs(session: Session) -> None:
-    with session.share(FIXED_SHARE):
-        quick_fixed(session)
+    quick_fixed(session)
     improve(session, [session.best.steps] if session.best else [])
 
 
