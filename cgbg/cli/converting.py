@@ -11,7 +11,7 @@ from cgbg.formats import save
 
 
 def convert(
-    file: Annotated[Path, typer.Argument(metavar="IN", help="A game or a factor graph.")],
+    file: Annotated[Path, typer.Argument(metavar="IN", help="A model or a policy.")],
     output: Annotated[Path, typer.Argument(metavar="OUT", help="Its suffix names the format.")],
     formulation: Annotated[
         str | None, typer.Option(metavar="ati|ai|ti", help="Compile a game, and write its graph.")
