@@ -22,6 +22,7 @@ class BruteForce(Bundled):
 
     name = "bruteforce"
     exact = True
+    takes_counts = True
 
     max_assignments: int = 2**26
 
@@ -56,8 +57,10 @@ def _enumerate(graph: FactorGraph, run: Run) -> None:
     factors = [
         pair for b in graph.batches for pair in zip(b.scopes.tolist(), b.tables, strict=True)
     ]
-    magnitude = sum(np.abs(t).max(where=np.isfinite(t), initial=0) for _, t in factors)
-    rounding = 2.0**-51 * len(factors) * magnitude
+    counts = list(graph.counts.rows())
+    tables = [table for _, table in factors] + [count.payoff for count in counts]
+    magnitude = sum(np.abs(table).max(where=np.isfinite(table), initial=0) for table in tables)
+    rounding = 2.0**-51 * len(tables) * magnitude
     rounds = math.prod(sizes[variable] for variable in looped)
     for done, values in enumerate(itertools.product(*(range(sizes[v]) for v in looped))):
         run.check()
@@ -65,6 +68,11 @@ def _enumerate(graph: FactorGraph, run: Run) -> None:
         for variable, value in zip(looped, values, strict=True):
             choice[variable] = value
         terms = [np.asarray(table[tuple(choice[v] for v in scope)]) for scope, table in factors]
+        for count in counts:
+            heads = sum(
+                choice[v] == own for v, own in zip(count.variables, count.values, strict=True)
+            )
+            terms.append(np.asarray(count.payoff.take(heads, mode="clip")))
         totals = np.broadcast_to(sum(sorted(terms, key=np.size), 0.0), shape).reshape(-1)
         close = np.flatnonzero(totals >= max(totals.max(), run.value, -1e308) - rounding)
         if len(close):

@@ -68,6 +68,8 @@ if len(sys.argv) > 1:
     print(json.dumps(measure(*CASES[int(sys.argv[1])])))
 else:
     warm_up()
+    header = ("domain", "agents", "horizon", "default", "fixed", "FSPC repeated", "s", "peak MB")
+    show(header, [in_new_process(__file__, case) for case in range(len(CASES))])
     sizes = [(100, 50), (1000, 50), (100, 500), (1000, 500)]
     times = [seconds_a_sweep(*size) for size in sizes]
     each = [
@@ -79,5 +81,3 @@ else:
         ("agents", "horizon", "ms a sweep", "an agent and stage, against the first"),
         [(*size, f"{1000 * seconds:.0f}", f"{own / each[0]:.2f}") for size, seconds, own in rows],
     )
-    header = ("domain", "agents", "horizon", "default", "fixed", "FSPC repeated", "s", "peak MB")
-    show(header, [in_new_process(__file__, case) for case in range(len(CASES))])

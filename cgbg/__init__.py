@@ -16,21 +16,34 @@ if TYPE_CHECKING:
         TooLargeError,
     )
     from cgbg.experiments import sweep
-    from cgbg.formats import Limits, from_networkx, from_pgmpy, load, save, to_networkx, to_pgmpy
+    from cgbg.formats import (
+        Limits,
+        from_networkx,
+        from_pgmpy,
+        load,
+        read_csv,
+        save,
+        to_networkx,
+        to_pgmpy,
+    )
     from cgbg.games import (
         Agent,
         Component,
+        CountComponent,
+        CountLimit,
         Game,
         Policy,
+        Scenarios,
         channels_game,
         colouring_graph,
         firefighting_game,
         meetings_graph,
         random_game,
+        tasks_game,
         two_agent_firefighting,
         warehouse_game,
     )
-    from cgbg.graph import FactorGraph
+    from cgbg.graph import CountFactor, FactorGraph
     from cgbg.reductions import Reduction, reduce
     from cgbg.solving import (
         Backend,
@@ -51,6 +64,9 @@ __all__ = [
     "BackendError",
     "CgbgError",
     "Component",
+    "CountComponent",
+    "CountFactor",
+    "CountLimit",
     "DecPomdp",
     "FactorGraph",
     "FormatError",
@@ -65,6 +81,7 @@ __all__ = [
     "Report",
     "Result",
     "Run",
+    "Scenarios",
     "TooLargeError",
     "available_backends",
     "channels_game",
@@ -77,10 +94,12 @@ __all__ = [
     "meetings_graph",
     "plan",
     "random_game",
+    "read_csv",
     "reduce",
     "save",
     "solve",
     "sweep",
+    "tasks_game",
     "to_networkx",
     "to_pgmpy",
     "two_agent_firefighting",

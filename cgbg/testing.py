@@ -15,13 +15,20 @@ import numpy as np
 
 from cgbg.errors import TooLargeError
 from cgbg.games import random_game, two_agent_firefighting
-from cgbg.graph import FactorGraph, Floats, Sense
+from cgbg.graph import CountFactor, FactorGraph, Floats, Sense
 from cgbg.solving import Backend, Progress, Result, solve
 from cgbg.solving.clock import can_catch_interrupts
 from cgbg.solving.registry import name_of, resolve
 from cgbg.solving.tolerance import Tolerance
 
-__all__ = ["CHECKS", "check_backend", "check_result", "enumerate_optimum", "random_graph"]
+__all__ = [
+    "CHECKS",
+    "check_backend",
+    "check_result",
+    "enumerate_optimum",
+    "random_count_graph",
+    "random_graph",
+]
 
 _GRACE_SECONDS = 10.0  # wide, so that a busy machine does not fail a sound backend
 _WATCHDOG_SECONDS = 90.0  # wider still, since it also counts imports and compilation
@@ -47,6 +54,34 @@ def random_graph(seed: int, variables: int = 6) -> FactorGraph:
     return FactorGraph(domains, factors, sense, groups if rng.random() < 0.6 else None)
 
 
+def random_count_graph(seed: int, variables: int = 7) -> FactorGraph:
+    """A small graph with count factors: limits, and payoffs that are concave or of any shape."""
+    rng, tables = np.random.default_rng([seed, 1]), random_graph(seed, variables)
+    sizes = dict(zip(tables.variables, tables.sizes.tolist(), strict=True))
+    factors: list[Any] = list(tables.factors())[: rng.integers(2 * variables)]
+    sign = 1.0 if tables.sense == "max" else -1.0
+    for _ in range(rng.integers(1, 4)):
+        scope = [f"v{v}" for v in rng.permutation(variables)[: rng.integers(2 * variables)]]
+        count, limit = (
+            [int(rng.integers(sizes[name])) for name in scope],
+            int(rng.integers(len(scope) + 1)),
+        )
+        steps = rng.normal(size=rng.integers(1, len(scope) + 3)).round(rng.choice([0, 9]))
+        kinds: list[dict[str, Any]] = [
+            {"payoff": sign * np.where(rng.random(len(steps)) < 0.15, -np.inf, 2 * steps)},
+            {"payoff": sign * np.sort(steps)[::-1].cumsum(), "at_most": 1 + limit},
+            {"payoff": sign * steps, "at_least": limit // 2},
+            {"exactly": limit},
+            {
+                "payoff": -sign * np.abs(steps).cumsum(),
+                "at_most": limit,
+                "members": rng.integers(4, size=len(scope)),
+            },
+        ]
+        factors.append(CountFactor(scope, count, **kinds[rng.integers(len(kinds))]))
+    return FactorGraph(sizes, factors, tables.sense, tables.groups)
+
+
 def enumerate_optimum(graph: FactorGraph) -> float | None:
     """The best value of a tiny graph, or None if every assignment is forbidden."""
     if np.log10(graph.sizes).sum() > 6:
@@ -54,7 +89,7 @@ def enumerate_optimum(graph: FactorGraph) -> float | None:
     choices = list(itertools.product(*map(range, graph.sizes)))
     assignments = np.array(choices, np.int64).reshape(len(choices), len(graph.sizes))
     terms = np.hstack(
-        [np.zeros((len(choices), 0)), *(b.entries_at(assignments) for b in graph.batches)]
+        [graph.counts.entries_at(assignments), *(b.entries_at(assignments) for b in graph.batches)]
     )
     best = (max if graph.sense == "max" else min)(map(math.fsum, terms.tolist()))
     cut = graph.cutoff is not None and (
@@ -84,7 +119,8 @@ def check_result(graph: FactorGraph, result: Result, exact: bool = False) -> Non
             sign * (result.bound - optimum) >= -slack,
             f"claims the bound {result.bound!r} ({result.status}), but the optimum is {optimum!r}",
         )
-    if graph.cutoff is None and not any(np.isinf(batch.tables).any() for batch in graph.batches):
+    entries = (graph.counts.payoffs, *(batch.tables for batch in graph.batches))
+    if graph.cutoff is None and not any(np.isinf(own).any() for own in entries):
         finished = result.stop_reason in ("finished", "iteration_limit")
         _require(result.assignment is not None or not finished, "finished without an answer")
 

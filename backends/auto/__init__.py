@@ -10,7 +10,7 @@ from ..shared.bundled import Bundled
 from ..shared.effort import Effort
 from ..shared.loading import compiling_ahead
 from ..trws import require_gap
-from . import steps
+from . import counts, steps
 
 # The run stops at a proof, so most graphs see only the first few.
 STEPS = (
@@ -33,6 +33,8 @@ class Auto(Bundled):
     """Elimination where it is cheap, then message passing, regions and exact search."""
 
     name = "auto"
+    takes_counts = True
+    _kernels = ("counting.annealing", "counting.pricing")  # and those of the other backends
 
     gap: float = 0.0  # stop once the gap is this small
 
@@ -41,13 +43,26 @@ class Auto(Bundled):
 
     def solve(self, graph: FactorGraph, run: Run) -> None:
         run.settle_for(self.gap)
-        run.prove(ceiling_of(graph))
         try:
-            with compiling_ahead("regions.tightening"), ExitStack() as stack:
-                work = steps.Work(graph, run, Effort(run), stack)
-                for step in STEPS:
-                    step(work)
-                    work.run.check()
+            (_solve_counts if graph.counts.size else _solve_tables)(graph, run)
         except TooLargeError:
             if run.best is None:  # otherwise the answer and bound so far are the result
                 raise
+
+
+def _solve_tables(graph: FactorGraph, run: Run) -> None:
+    run.prove(ceiling_of(graph))
+    with compiling_ahead("regions.tightening"), ExitStack() as stack:
+        work = steps.Work(graph, run, Effort(run), stack)
+        for step in STEPS:
+            step(work)
+            work.run.check()
+
+
+def _solve_counts(graph: FactorGraph, run: Run) -> None:
+    run.prove(ceiling_of(graph))
+    with ExitStack() as stack:
+        work = counts.Work(graph, run, Effort(run), stack, _solve_tables)
+        for step in counts.STEPS:
+            step(work)
+            run.check()

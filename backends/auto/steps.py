@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,7 @@ from cgbg.reductions import Reduction, drop_dominated_values
 from cgbg.solving import Run, reduced_run
 
 from ..maxplus import MaxPlus
-from ..shared.effort import Effort
+from ..shared.effort import Effort, sharing
 from ..trws import QUICK_SWEEP, start_plain_bound, start_tightening
 from ..trws.clusters import affordable_clusters
 from . import eliminating, searching
@@ -70,7 +70,7 @@ class Work:
 
 def eliminate_small_graph(work: Work) -> None:
     if len(work.graph.sizes) <= SMALL_GRAPH:
-        with _half_the_time(work) as part:
+        with sharing(work.graph, work.run, 0.5) as part:
             eliminating.solve_if_cheap(work.graph, part)
 
 
@@ -83,7 +83,7 @@ def eliminate_small_components(work: Work) -> None:
 
 def run_max_plus(work: Work) -> None:
     work.run.used("maxplus")
-    with _half_the_time(work) as part:
+    with sharing(work.graph, work.run, 0.5) as part:
         MaxPlus().solve(work.graph, part)
 
 
@@ -179,15 +179,3 @@ def _improve_for(plain: PlainBound, run: Run, seconds: float) -> None:
     if run.value > value:
         plain.close_disagreements(_ELIMINATION_A_SECOND * seconds)
     run.check()
-
-
-def _half_the_time(work: Work) -> AbstractContextManager[Run]:
-    """A run on the same graph, for a method that must leave time for others."""
-    run = work.run
-
-    def relay(part: Run) -> None:
-        if part.best is not None and part.value > run.value:
-            run.offer(part.best)
-        run.prove(part.bound)
-
-    return run.part(work.graph, run.remaining / 2, relay)

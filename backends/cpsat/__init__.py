@@ -17,6 +17,7 @@ class CpSat(Bundled):
 
     name = "cpsat"
     exact = True
+    takes_counts = True
     requires = ("ortools",)
 
     parameters: Mapping[str, object] = field(default_factory=dict)  # fields of SatParameters

@@ -101,6 +101,38 @@ class Builder:
         if self._hint is not None:
             self._hinted.append(int(grid[tuple(self._hint[scope])]))
 
+    def add_count(self, scope: Ints, values: Ints, losses: Floats) -> None:
+        """A Boolean for each allowed count, whose mean is tied to the sum of the literals."""
+        self._check()
+        literals, last = (self._value_start[scope] + values).tolist(), len(losses) - 1
+        counts = np.flatnonzero(losses <= self._cap)
+        highest = np.where(counts == last, max(last, len(literals)), counts)
+        if len(counts) and not losses[counts].any():
+            ends = np.column_stack([counts, highest]).ravel()
+            is_gap = np.repeat(np.diff(counts) > 1, 2)
+            self._linear(literals, [1] * len(literals), ends[np.r_[True, is_gap, True]].tolist())
+            return
+        booleans = self._new_booleans(len(counts))
+        self._exactly_one(booleans.tolist())
+        self._booleans.append(booleans)
+        self._losses.append(losses[counts])
+        terms, ones, size = literals + booleans.tolist(), [1] * len(literals), len(literals)
+        if np.array_equal(counts, highest):
+            self._linear(terms, ones + (-counts).tolist(), [0, 0])
+        else:
+            self._linear(terms, ones + (-counts).tolist(), [0, size])
+            self._linear(terms, ones + (-highest).tolist(), [-size, 0])
+        if self._hint is not None:
+            self._hinted += booleans[
+                counts == min(last, (self._hint[scope] == values).sum())
+            ].tolist()
+
+    def _linear(self, booleans: list[int], weights: list[int], domain: list[int]) -> None:
+        linear = self._constraints.add().linear
+        linear.vars.extend(booleans)
+        linear.coeffs.extend(weights)
+        linear.domain.extend(domain)
+
     def finish(self, step_for: Callable[[float], float]) -> Encoding:
         """`step_for` takes the sum of all losses, and returns the loss of one unit of cost."""
         proto, count = self._model.proto, len(self._variables)
@@ -120,4 +152,6 @@ def encode(graph: FactorGraph, losses: Losses, cap: float, run: Run) -> Encoding
     for batch in losses.batches:
         for scope, table in zip(batch.scopes, batch.tables, strict=True) if batch.shape else ():
             builder.add(scope, table)
+    for count in losses.counts.rows():
+        builder.add_count(count.variables, count.values, count.payoff)
     return builder.finish(losses.integer_step)

@@ -5,12 +5,13 @@ CP-SAT's own neighbourhoods wait for the whole model to load, and know nothing o
 
 import math
 import time
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cgbg.graph import FactorGraph, Floats, Ints
+from cgbg.graph import CountRow, FactorGraph, Floats, Ints
 from cgbg.solving import Run
 
 from .model import Builder
@@ -20,6 +21,7 @@ _PARAMETERS = {**NO_PROBING, "cp_model_presolve": False, "max_deterministic_time
 _FIRST_BUDGET, _MOST_BUDGET = 400.0, 20_000.0  # Booleans
 _GROWTH, _SHRINKAGE = 1.4, 0.9
 _WORTH_REPEATING = 0.15  # the share of a pass's neighbourhoods that gained
+_BOOLEANS_A_COUNT = 2
 _COST_UNITS = 2.0**30
 _OFFER_EVERY = 0.05  # seconds; scoring the whole graph can cost more than a neighbourhood
 
@@ -42,6 +44,12 @@ class Neighbourhoods:
         for factor, scope in enumerate(self._scopes):
             for variable in scope:
                 self._factors[variable].append(factor)
+        self._counts = list(graph.counts.rows())
+        self._counted: list[list[int]] = [[] for _ in self._sizes]
+        for factor, variable in zip(
+            graph.counts.owners.tolist(), graph.counts.variables.tolist(), strict=True
+        ):
+            self._counted[variable].append(factor)
         for variable, group in enumerate(self._group):
             self._members[group].append(variable)
         self._answer = [0] * len(self._sizes)
@@ -87,7 +95,7 @@ class Neighbourhoods:
     def _grown(self, first: int, as_tree: bool) -> dict[int, int]:
         """Connected variables, each with its place among them, within the budget of Booleans."""
         free: dict[int, int] = {}
-        frontier, seen, booleans = [first], {first}, 0
+        frontier, seen, booleans, met = [first], {first}, 0, set[int]()
         while frontier and booleans < self._budget:
             drawn = frontier.pop(self._rng.integers(len(frontier)))
             for variable in [drawn] if as_tree else [drawn, *self._members[self._group[drawn]]]:
@@ -96,22 +104,28 @@ class Neighbourhoods:
                 more = self._sizes[variable] * (
                     1 + sum(math.prod(self._sizes[v] for v in link) for link in links)
                 )
+                counts = [self._counts[f] for f in self._counted[variable] if f not in met]
+                more += _BOOLEANS_A_COUNT * len(counts)
                 too_large = free and booleans + more > 2 * self._budget
                 if variable in free or too_large or (as_tree and len(links) > 1):
                     continue
                 free[variable], booleans = len(free), booleans + more
+                met.update(self._counted[variable])
+                scopes += [count.variables.tolist() for count in counts]
                 frontier += sorted(fresh := {v for scope in scopes for v in scope} - seen)
                 seen |= fresh
         return free
 
     def _reoptimise(self, free: dict[int, int]) -> None:
         before = np.array([self._answer[variable] for variable in free])
-        losses = self._losses(free)
-        if not (loss := _total(losses, before)):
+        losses, counts = self._losses(free)
+        if not (loss := _total(losses, counts, before)):
             return
         builder = Builder(np.array([self._sizes[v] for v in free]), None, lambda: None, loss)
         for scope, table in losses.items():
             builder.add(np.array(scope), table)
+        for count in counts:
+            builder.add_count(count.variables, count.values, count.payoff)
         encoding = builder.finish(lambda total: max(total / _COST_UNITS, 5e-324))
         solver = cp_model.CpSolver()
         solver.parameters.parse_text_format(self._settings)
@@ -123,14 +137,24 @@ class Neighbourhoods:
             after = encoding.answer(
                 list(islice(solver.response_proto.solution, encoding.value_count))
             )
-            if (remaining := _total(losses, after)) <= loss:
+            if (remaining := _total(losses, counts, after)) <= loss:
                 self._gains += remaining < loss
                 self._has_gained |= remaining < loss
                 for variable, value in zip(free, after.tolist(), strict=True):
                     self._answer[variable] = value
 
-    def _losses(self, free: dict[int, int]) -> Tables:
-        """The tables over the free variables. One that forbids the answer is only a penalty."""
+    def _free_counts(self, free: dict[int, int]) -> Iterator[CountRow]:
+        """The count factors over the free variables' places, given the others' values."""
+        for factor in sorted({f for variable in free for f in self._counted[variable]}):
+            count = self._counts[factor]
+            pairs = list(zip(count.variables.tolist(), count.values.tolist(), strict=True))
+            held = sum(v not in free and self._answer[v] == value for v, value in pairs)
+            places, values = np.array([(free[v], value) for v, value in pairs if v in free]).T
+            payoff = count.payoff[min(held, len(count.payoff) - 1) :][: len(places) + 1]
+            yield CountRow(places, values, payoff, 0 * places)
+
+    def _losses(self, free: dict[int, int]) -> tuple[Tables, list[CountRow]]:
+        """The factors over the free variables. One that forbids the answer is only a penalty."""
         kept: Tables = {}
         broken = []
         for factor in sorted({f for variable in free for f in self._factors[variable]}):
@@ -142,13 +166,29 @@ class Neighbourhoods:
             else:
                 kept[places] = kept[places] + part if places in kept else part
         losses = {places: table.max() - table for places, table in kept.items()}
-        if broken:
-            penalty = 2 * sum(table[table < np.inf].max() for table in losses.values()) or 1.0
+        before, counts, excesses = np.array([self._answer[v] for v in free]), [], []
+        for count in self._free_counts(free):
+            if (now := _paid(count, before)) > -np.inf:
+                counts.append(count._replace(payoff=count.payoff.max() - count.payoff))
+            elif len(allowed := np.flatnonzero(count.payoff > now)):
+                heads = np.arange(len(count.variables) + 1)
+                is_allowed = count.payoff.take(heads, mode="clip") > now
+                excess = np.abs(heads[:, None] - allowed).min(axis=1) * ~is_allowed
+                excesses.append(count._replace(payoff=excess))
+        if broken or excesses:
+            tables = [*losses.values(), *(count.payoff for count in counts)]
+            penalty = min(1e280, 2 * sum(table[table < np.inf].max() for table in tables) or 1.0)
             for places, forbidden in broken:
-                losses[places] = losses.get(places, 0.0) + min(penalty, 1e290) * forbidden
-        return losses
+                losses[places] = losses.get(places, 0.0) + penalty * forbidden
+            counts += [count._replace(payoff=penalty * count.payoff) for count in excesses]
+        return losses, counts
 
 
-def _total(losses: Tables, choice: Ints) -> float:
+def _paid(count: CountRow, choice: Ints) -> float:
+    return float(count.payoff.take((choice[count.variables] == count.values).sum(), mode="clip"))
+
+
+def _total(losses: Tables, counts: list[CountRow], choice: Ints) -> float:
     chosen = choice.tolist()
-    return float(sum(table[tuple(chosen[v] for v in scope)] for scope, table in losses.items()))
+    tabled = sum(table[tuple(chosen[v] for v in scope)] for scope, table in losses.items())
+    return float(tabled + sum(_paid(count, choice) for count in counts))

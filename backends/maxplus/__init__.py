@@ -16,7 +16,8 @@ class MaxPlus(Bundled):
     """Loopy message passing with restarts: fast, linear in the graph, and proves nothing."""
 
     name = "maxplus"
-    _kernels = ("maxplus.driver",)
+    takes_counts = True
+    _kernels = ("maxplus.driver", "counting.passing")
 
     restarts: int = 10
     iterations: int = 25
@@ -31,8 +32,11 @@ class MaxPlus(Bundled):
             raise OptionError(f"damping must be at least 0 and under 1, not {self.damping}.")
 
     def solve(self, graph: FactorGraph, run: Run) -> StopReason:
-        self._load_kernels(run)
-        from . import driver
-
-        driver.pass_messages(graph, run, self)
+        if graph.counts.size:
+            load_kernels(run, "counting.passing")
+            from ..counting.passing import pass_messages
+        else:
+            load_kernels(run, "maxplus.driver")
+            from .driver import pass_messages
+        pass_messages(graph, run, self)
         return "iteration_limit"

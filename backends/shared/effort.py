@@ -1,7 +1,9 @@
 """How much work there is time for."""
 
 import math
+from contextlib import AbstractContextManager
 
+from cgbg.graph import FactorGraph
 from cgbg.solving import Run
 
 _PATIENCE = 10.0  # seconds
@@ -24,3 +26,14 @@ class Effort:
 
     def spend(self, nanoseconds: float) -> None:
         self._spent += 1e-9 * nanoseconds
+
+
+def sharing(graph: FactorGraph, run: Run, share: float) -> AbstractContextManager[Run]:
+    """A run on the same graph, for a method that must leave time for others."""
+
+    def relay(part: Run) -> None:
+        if part.best is not None and part.value > run.value:
+            run.offer(part.best)
+        run.prove(part.bound)
+
+    return run.part(graph, share * run.remaining, relay)

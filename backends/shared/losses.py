@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cgbg.graph import FactorBatch, FactorGraph, Ints, ceiling_of, unit_of
+from cgbg.graph import Counts, FactorBatch, FactorGraph, Ints, ceiling_of, unit_of
 from cgbg.solving import Run
 
 EPSILON = 2.0**-53  # the relative error of one float64 operation
@@ -34,14 +34,26 @@ class Losses:
             )
         return batches
 
+    @cached_property
+    def counts(self) -> Counts:
+        counts = self._graph.counts
+        best = np.repeat(np.nan_to_num(counts.maxima(), neginf=0.0), np.diff(counts.payoff_start))
+        return counts._replace(payoffs=best - counts.payoffs)
+
     def of(self, indices: Ints) -> float:
-        return float(sum(batch.entries_at(indices).sum() for batch in self.batches))
+        counted = self.counts.entries_at(indices).sum()
+        return float(counted + sum(batch.entries_at(indices).sum() for batch in self.batches))
 
     @cached_property
     def worst(self) -> float:
         """A limit on the loss of any allowed assignment."""
         rows = (batch.rows for batch in self.batches)
-        return float(sum(r.max(axis=1, where=np.isfinite(r), initial=0).sum() for r in rows))
+        counted = self.counts._replace(
+            payoffs=np.nan_to_num(self.counts.payoffs, posinf=0.0)
+        ).maxima()
+        return float(
+            counted.sum() + sum(r.max(axis=1, where=np.isfinite(r), initial=0).sum() for r in rows)
+        )
 
     def bound(self, least: float) -> float:
         """The bound on the value, given a float64 sum of losses that no assignment undercuts."""

@@ -44,7 +44,9 @@ Dialect = Annotated[
         help="Who laid out the tables of a UAI or .xdsl file. [default: told from the file]",
     ),
 ]
-Initial = Annotated[Path | None, typer.Option(metavar="FILE", help="A saved result to start from.")]
+Initial = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A saved result or policy to start from.")
+]
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The file's code page, such as cp1251.")
 ]

@@ -34,7 +34,10 @@ def info(
 def _game_table(game: Game) -> Table:
     table = game._table()
     sizes = [
-        (f"table entries, {name}", format_entries(table_entries(game.agents, game._batches, name)))
+        (
+            f"table entries, {name}",
+            format_entries(table_entries(game.agents, game._batches, game._tallies, name)),
+        )
         for name in FORMULATIONS
     ]
     disagreement = game.marginal_disagreement()

@@ -19,6 +19,7 @@ from cgbg.games import (
     firefighting_game,
     meetings_graph,
     random_game,
+    tasks_game,
     warehouse_game,
 )
 from cgbg.graph import FactorGraph
@@ -83,6 +84,17 @@ def warehouse(agents: Agents, output: Output, degree: Degree = 4.7, seed: Seed =
 def channels(agents: Agents, output: Output, degree: Degree = 7.0, seed: Seed = 0) -> None:
     """Access points that choose radio channels."""
     _write(partial(channels_game, agents, seed, degree=degree), output)
+
+
+@app.command()
+def tasks(
+    agents: Agents,
+    output: Output,
+    scenarios: Annotated[int, typer.Option(metavar="S", help="Joint types to draw.")] = 20,
+    seed: Seed = 0,
+) -> None:
+    """Robots that join tasks, which pay by their head counts."""
+    _write(partial(tasks_game, agents, seed, scenarios=scenarios), output)
 
 
 @app.command()

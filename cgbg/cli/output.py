@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from cgbg.display import printable
+from cgbg.formats.ours.labels import with_text_keys
 
 CONTRADICTION, BAD_INPUT, NO_ANSWER = 1, 2, 3
 INTERNAL_ERROR = 70  # EX_SOFTWARE of sysexits.h
@@ -29,7 +30,7 @@ def say(content: object) -> None:
 
 
 def print_json(content: object) -> None:
-    say(json.dumps(content, allow_nan=False, default=str))
+    say(json.dumps(with_text_keys(content), allow_nan=False, default=str))
 
 
 @contextmanager

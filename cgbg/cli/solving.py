@@ -32,6 +32,9 @@ def solve(
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the result, as .json.")
     ] = None,
+    policy: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save a game's policy, as .csv or .json.")
+    ] = None,
     evidence: arguments.Evidence = None,
     initial: arguments.Initial = None,
     dialect: arguments.Dialect = None,
@@ -44,7 +47,10 @@ def solve(
     registry.resolve(backend, options)  # a misspelling should not wait for a large file
     options |= {"presolve": True} if presolve else {}
     arguments.require_output(Result, output, file)
+    arguments.require_output(Policy, policy, file)
     model = arguments.read(file, encoding, limit, evidence, dialect)
+    if policy is not None and not isinstance(model, Game):
+        raise OptionError("--policy is for a game. Use --output.")
     graph = arguments.graph_of(model, formulation)
     start = _warm_start(initial, model, formulation)
     result = cgbg.solve(
@@ -59,6 +65,8 @@ def solve(
     if output is not None:
         with writing(output) as stream:
             result_json.write(result, stream, _policy(result, model))
+    if policy is not None and (found := _policy(result, model)) is not None:
+        cgbg.save(found, policy)
     if result.status == "unknown":
         raise typer.Exit(NO_ANSWER)
 
@@ -131,8 +139,12 @@ def compare(
 def _warm_start(path: Path | None, model: Game | FactorGraph, formulation: Any) -> Any:
     if path is None:
         return None
-    if not isinstance(result := cgbg.load(path), Result):
-        raise OptionError(f"{path} holds no result. Write one with `cgbg solve --output`.")
+    if isinstance(result := cgbg.load(path), Policy) and isinstance(model, Game):
+        return result
+    if not isinstance(result, Result):
+        raise OptionError(
+            f"{path} holds no result, nor a game's policy. Write one with `cgbg solve --output`."
+        )
     if result.assignment is None or not isinstance(model, Game):
         return result
     return model.assignment(model.policy(result), formulation or "ati")  # from any compilation

@@ -4,12 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cgbg.compiling.jit import inner
+from cgbg.compiling.vectors import aligned_zeros
 
 Stream = NDArray[np.uint64]  # [1]: the generator's state
 
 
 def stream(*seeds: int) -> Stream:
-    return np.random.SeedSequence(seeds).generate_state(1, np.uint64).astype(np.uint64)
+    state = aligned_zeros(1, np.uint64)
+    state[:] = np.random.SeedSequence(seeds).generate_state(1, np.uint64)
+    return state
 
 
 @inner

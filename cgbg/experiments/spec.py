@@ -24,6 +24,7 @@ from cgbg.games import (
     firefighting_game,
     meetings_graph,
     random_game,
+    tasks_game,
     warehouse_game,
 )
 from cgbg.games.compilation import require_formulation
@@ -38,6 +39,7 @@ GENERATORS: dict[str, Callable[..., Any]] = {
     "firefighting": firefighting_game,
     "warehouse": warehouse_game,
     "channels": channels_game,
+    "tasks": tasks_game,
     "colouring": colouring_graph,
     "meetings": meetings_graph,
 }

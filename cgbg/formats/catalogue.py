@@ -8,7 +8,7 @@ from typing import IO, Any
 
 from cgbg.decpomdp import DecPomdp, SequentialPolicy
 from cgbg.formats.plumbing.files import Source
-from cgbg.games import Game
+from cgbg.games import Game, Policy
 from cgbg.graph import FactorGraph
 from cgbg.solving import Result
 
@@ -17,7 +17,7 @@ from cgbg.solving import Result
 class Format:
     """`read` takes a Source. `write` takes one of `saves` and a stream, and returns what is lost.
 
-    A game is compiled for a format that saves only graphs.
+    A game is compiled for a format that saves only graphs, and such a format gets counts as tables.
     """
 
     suffixes: tuple[str, ...]
@@ -45,7 +45,7 @@ JSON = Format(
     (".json",),
     _lazy("ours.documents", "read"),
     _lazy("ours.documents", "write"),
-    (Game, FactorGraph, Result, DecPomdp, SequentialPolicy),
+    (Game, FactorGraph, Result, Policy, DecPomdp, SequentialPolicy),
 )
 FORMATS = (
     JSON,
@@ -54,6 +54,12 @@ FORMATS = (
         _lazy("ours.npz", "read"),
         _lazy("ours.npz", "write"),
         (Game, FactorGraph, DecPomdp),
+    ),
+    Format(
+        (".csv",),
+        _lazy("ours.game_policy", "read_csv"),
+        _lazy("ours.game_policy", "write_csv"),
+        (Policy,),
     ),
     _uai(".uai", logs=False),
     _uai(".LG", logs=True),
@@ -101,7 +107,7 @@ _UNREAD = (
     ((".pgmx",), "ProbModelXML", _AS_MODEL),
     ((".pomdpx",), "POMDPX", _AS_MODEL),
     ((".rddl",), "RDDL", _AS_MODEL),
-    ((".csv", ".tsv"), "CSV", _AS_TABLES),
+    ((".tsv",), "TSV", "Read it with cgbg.read_csv, and give that to cgbg.Component.from_frame."),
     ((".xlsx", ".xls", ".ods"), "spreadsheet", _AS_TABLES),
     ((".parquet",), "Parquet", _AS_TABLES),
     ((".pkl", ".pickle"), "pickle", "Loading one can run code. Use cgbg.save."),

@@ -10,7 +10,9 @@ from cgbg.decpomdp import DecPomdp, SequentialPolicy
 from cgbg.errors import FormatError, OptionError, brief, suggest
 from cgbg.formats.catalogue import BY_SUFFIX, FORMATS, JSON, UNREAD, Format
 from cgbg.formats.others import evidence as evidence_format
+from cgbg.formats.others.weights import counts_as_tables
 from cgbg.formats.ours import documents
+from cgbg.formats.plumbing import spreadsheet
 from cgbg.formats.plumbing.files import (
     Source,
     blaming,
@@ -21,7 +23,7 @@ from cgbg.formats.plumbing.files import (
     writing,
 )
 from cgbg.formats.plumbing.limits import Limits
-from cgbg.games import Game
+from cgbg.games import Game, Policy
 from cgbg.graph import FactorGraph
 from cgbg.solving import Result
 
@@ -36,12 +38,16 @@ def load(
     limits: Limits | None = None,
     dialect: str | None = None,
 ) -> Any:
-    """Read a Game, FactorGraph, Result, DecPomdp or SequentialPolicy; see docs/formats.md.
+    """Read a game, a graph, a Dec-POMDP, a result or a policy; see docs/formats.md.
 
-    `evidence` fixes variables of a graph: it is a mapping of names to values, or the path of a UAI
-    evidence file. `encoding` is needed only for a code page other than Windows-1252. `dialect`
-    says which program laid out the tables of a UAI or .xdsl file: "standard", "pgmpy" or
-    "pyagrum". By default it is told from the file, with a warning unless it is the standard.
+    Args:
+        path: The file. Its suffix names the format.
+        evidence: Fixes variables of a graph: a mapping of names to values, or the path of a UAI
+            evidence file.
+        encoding: Needed only for a code page other than Windows-1252.
+        limits: On what the file may ask for.
+        dialect: Which program laid out the tables of a UAI or .xdsl file: "standard", "pgmpy" or
+            "pyagrum". By default it is told from the file, with a warning if it is not standard.
     """
     source = Source(_as_path(path), limits or Limits(), encoding, dialect)
     with blaming(source.path):
@@ -56,6 +62,22 @@ def load(
         return model.fix(evidence_format.by_name(evidence, model))
     with blaming(observed := _as_path(evidence)):
         return model.fix(evidence_format.read(replace(source, path=observed), model))
+
+
+def read_csv(path: PathLike, *, encoding: str | None = None, limits: Limits | None = None) -> Any:
+    """Read a table as a spreadsheet saves it, into a data frame whose index is the line numbers.
+
+    The delimiter, decimal commas, a byte-order mark, blank rows and title lines are all told from
+    the file. A column becomes numbers if every cell is one; nothing else is converted.
+
+    Args:
+        path: The file, which may be compressed.
+        encoding: Needed only for a code page other than Windows-1252.
+        limits: On the file's size.
+    """
+    source = Source(_as_path(path), limits or Limits(), encoding)
+    with blaming(source.path):
+        return spreadsheet.read_frame(source)
 
 
 def _as_path(path: PathLike) -> Path:
@@ -109,16 +131,23 @@ def checked_destination(kind: type, path: PathLike) -> Path:
     return target
 
 
-def save(model: Game | FactorGraph | Result | DecPomdp | SequentialPolicy, path: PathLike) -> None:
+def save(
+    model: Game | FactorGraph | Result | Policy | DecPomdp | SequentialPolicy, path: PathLike
+) -> None:
     """Write a file in the format that its suffix names. A FormatWarning says what it loses.
 
-    The old file stays whole unless the new one is complete.
+    Args:
+        model: What to save.
+        path: Any old file there stays whole unless the new one is complete.
     """
     target = checked_destination(type(model), path)
     entry, lost = BY_SUFFIX[format_suffix(target)], []
     assert entry.write is not None
     if isinstance(model, Game) and Game not in entry.saves:
         model, lost = model.compile(), ["the game, which becomes its 'ati' graph"]
+    if isinstance(model, FactorGraph) and model.counts.size and Game not in entry.saves:
+        model, loss = counts_as_tables(model)
+        lost.append(loss)
     with writing(target) as file:
         try:
             lost += entry.write(model, file) or []

@@ -2,26 +2,33 @@
 
 from cgbg.games.compilation import Formulation
 from cgbg.games.constraints import colouring_graph, meetings_graph
+from cgbg.games.counting import CountComponent, CountLimit
 from cgbg.games.firefighting import FireMap, fire_map, firefighting_game, two_agent_firefighting
 from cgbg.games.game import Game
 from cgbg.games.parts import Agent, Component
 from cgbg.games.policy import Policy
 from cgbg.games.random_games import random_game
+from cgbg.games.scenarios import Scenarios
 from cgbg.games.spatial import channels_game, warehouse_game
+from cgbg.games.tasks import tasks_game
 
 __all__ = [
     "Agent",
     "Component",
+    "CountComponent",
+    "CountLimit",
     "FireMap",
     "Formulation",
     "Game",
     "Policy",
+    "Scenarios",
     "channels_game",
     "colouring_graph",
     "fire_map",
     "firefighting_game",
     "meetings_graph",
     "random_game",
+    "tasks_game",
     "two_agent_firefighting",
     "warehouse_game",
 ]

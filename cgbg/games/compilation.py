@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -18,9 +19,10 @@ from cgbg.checks import (
     require_memory,
 )
 from cgbg.errors import ModelError, OptionError, TooLargeError, brief, suggest
+from cgbg.games.counting import Tally
 from cgbg.games.parts import Agent, ComponentBatch, all_tuples
-from cgbg.games.policy import Policy
-from cgbg.graph import FactorGraph, offsets_of
+from cgbg.games.policy import Policy, PolicyLike, action_indices
+from cgbg.graph import Counts, FactorGraph, offsets_of
 from cgbg.graph.building import label_index
 
 Formulation = Literal["ati", "ai", "ti"]
@@ -29,36 +31,68 @@ MAX_ENTRIES = 2**27  # 1 GiB of float64
 _WAY_OUT = "Use the 'ati' formulation, which is as small as the game."
 
 
+@dataclass(frozen=True)
+class _Origin:
+    agents: Sequence[Agent]
+    formulation: str
+
+    def assignment(self, policy: PolicyLike) -> dict[Hashable, Hashable]:
+        return write_policy(self.agents, action_indices(self.agents, policy), self.formulation)
+
+
 def compile_game(
-    agents: Sequence[Agent], batches: Sequence[ComponentBatch], formulation: str, max_entries: int
+    agents: Sequence[Agent],
+    batches: Sequence[ComponentBatch],
+    tallies: Sequence[Tally],
+    formulation: str,
+    max_entries: int,
 ) -> FactorGraph:
     require_formulation(formulation)
     require_count("max_entries", max_entries)
+    first = offsets_of([len(agent.types) for agent in agents])
     if formulation == "ati":
-        first = offsets_of([len(agent.types) for agent in agents])
-        return _type_graph(agents, [_local_factors(batch, first) for batch in batches])
-    entries = table_entries(agents, batches, formulation)
+        counts = Counts.joined([tally.counts(first) for tally in tallies]) if tallies else None
+        graph = _type_graph(agents, [_local_factors(batch, first) for batch in batches], counts)
+    else:
+        _require_room(
+            table_entries(agents, batches, tallies, formulation), formulation, max_entries
+        )
+        if any(len(tally.scope) > MAX_ARITY // 2 for tally in tallies):
+            raise TooLargeError(f"A count has too many agents for a table. {_WAY_OUT}")
+        tables = [*batches, *(tally.as_table(agents) for tally in tallies)]
+        is_global = formulation == "ti"
+        graph = (
+            _type_graph(agents, [_global_factors(agents, tables)])
+            if is_global
+            else _agent_graph(agents, tables)
+        )
+    graph.__dict__["_origin"] = _Origin(agents, formulation)
+    return graph
+
+
+def _require_room(entries: int, formulation: str, max_entries: int) -> None:
     if entries > max_entries:
         raise TooLargeError(
             f"The {formulation!r} graph of this game would hold {format_entries(entries)} table "
             f"entries, over max_entries={max_entries:,}. {_WAY_OUT}"
         )
     require_memory(24 * entries, f"The {formulation!r} graph of this game", _WAY_OUT)
-    if formulation == "ti":
-        return _type_graph(agents, [_global_factors(agents, batches)])
-    return _agent_graph(agents, batches)
 
 
 def table_entries(
-    agents: Sequence[Agent], batches: Sequence[ComponentBatch], formulation: str
+    agents: Sequence[Agent],
+    batches: Sequence[ComponentBatch],
+    tallies: Sequence[Tally],
+    formulation: str,
 ) -> int:
     """Predict the numbers in a compilation's tables; counts saturate at 10^300."""
     if formulation == "ati":
-        return sum(
+        return sum(t.types.size + max(1, len(t.types)) * len(t.payoff) for t in tallies) + sum(
             int(np.count_nonzero(b.probability)) * math.prod(b.action_shape) for b in batches
         )
     if formulation == "ai":
-        return sum(
+        wide = sum(min(HUGE, math.prod(map(_policy_count, *t.shapes(agents)))) for t in tallies)
+        return wide + sum(
             len(b.scopes) * math.prod(map(_policy_count, b.type_shape, b.action_shape))
             for b in batches
         )
@@ -87,7 +121,9 @@ def _type_variables(agents: Sequence[Agent]) -> list[Hashable]:
     ]
 
 
-def _type_graph(agents: Sequence[Agent], factors: list[tuple[Ints, Floats]]) -> FactorGraph:
+def _type_graph(
+    agents: Sequence[Agent], factors: list[tuple[Ints, Floats]], counted: Counts | None = None
+) -> FactorGraph:
     counts = np.array([len(agent.types) for agent in agents], dtype=np.int64)
     return FactorGraph.from_arrays(
         np.repeat([len(agent.actions) for agent in agents], counts),
@@ -96,6 +132,7 @@ def _type_graph(agents: Sequence[Agent], factors: list[tuple[Ints, Floats]]) -> 
         labels=[agent.actions for agent in agents for _ in agent.types],
         group_ids=np.repeat(np.arange(len(agents)), counts),
         copy=False,
+        counts=counted,
     )
 
 

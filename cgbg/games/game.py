@@ -5,26 +5,31 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain
 from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
 
-from cgbg.checks import Ints, as_list, frozen, require_distinct, require_memory
+from cgbg.checks import Floats, Ints, as_list, frozen, is_integer, require_distinct, require_memory
 from cgbg.display import Table, Tabular
-from cgbg.errors import ModelError, TooLargeError, brief, suggest
+from cgbg.errors import ModelError, TooLargeError, brief
 from cgbg.games import compilation
 from cgbg.games.compilation import MAX_ENTRIES, Formulation
+from cgbg.games.counting import CountComponent, CountLimit, Tally, tally_of
 from cgbg.games.parts import Agent, Component, ComponentBatch
-from cgbg.games.policy import Policy
+from cgbg.games.policy import Policy, PolicyLike, action_indices
 from cgbg.games.probability import normalised
+from cgbg.games.scenarios import Scenarios
 from cgbg.graph import FactorGraph, offsets_of
 from cgbg.graph.batch import check_entries, check_total
-from cgbg.graph.building import label_index, positions_of
+from cgbg.graph.building import positions_of
 from cgbg.solving import Result
 
-PolicyLike = Mapping[Any, Mapping[Any, Any]]
+AnyComponent = Component | CountComponent | CountLimit
+_KINDS = (Component, CountComponent, CountLimit)
 
 MAX_SCOPE = 30  # a payoff has two axes an agent, and NumPy allows 64
 _BYTES_PER_TYPE = 200  # a variable's name and its place in a result
@@ -32,6 +37,11 @@ _BYTES_PER_TYPE = 200  # a variable's name and its place in a result
 
 class Game(Tabular):
     """A team of agents that each observe a type and choose an action, for one common payoff.
+
+    Args:
+        agents: The team.
+        components: The terms that add up to the payoff: each a `Component`, a `CountComponent` or
+            a `CountLimit`.
 
     >>> guess = Component(["a"], probability=[0.25, 0.75], payoff=[[4, 0], [0, 2]])
     >>> game = Game([Agent("a", types=["wet", "dry"], actions=["stay", "go"])], [guess])
@@ -41,19 +51,28 @@ class Game(Tabular):
 
     agents: tuple[Agent, ...]
     _batches: tuple[ComponentBatch, ...]
+    _tallies: tuple[Tally, ...] = ()
 
-    def __init__(self, agents: Iterable[Agent], components: Iterable[Component] = ()) -> None:
+    def __init__(self, agents: Iterable[Agent], components: Iterable[AnyComponent] = ()) -> None:
         team = instances_of(agents, Agent, "agents")
-        self._assemble(team, _batched(team, instances_of(components, Component, "components")))
+        listed = instances_of(components, _KINDS, "components")
+        self._assemble(team, *_checked(team, dict(enumerate(listed))))
 
     @classmethod
-    def _from_batches(cls, agents: Sequence[Agent], batches: Iterable[ComponentBatch]) -> Self:
+    def _from_batches(
+        cls,
+        agents: Sequence[Agent],
+        batches: Iterable[ComponentBatch],
+        tallies: Iterable[Tally] = (),
+    ) -> Self:
         """Take over arrays whose scopes and shapes are known to fit the agents."""
         game = cls.__new__(cls)
-        game._assemble(agents, batches)
+        game._assemble(agents, batches, tallies)
         return game
 
-    def _assemble(self, agents: Sequence[Agent], batches: Iterable[ComponentBatch]) -> None:
+    def _assemble(
+        self, agents: Sequence[Agent], batches: Iterable[ComponentBatch], tallies: Iterable[Tally]
+    ) -> None:
         types = sum(len(agent.types) for agent in agents)
         require_memory(_BYTES_PER_TYPE * types, f"A game with {types:,} types", "Use fewer types.")
         checked = []
@@ -68,20 +87,28 @@ class Game(Tabular):
             for array in checked[-1]:
                 frozen(array)
         check_total(magnitude)
-        self.__dict__.update(agents=tuple(agents), _batches=tuple(checked))
+        self.__dict__.update(agents=tuple(agents), _batches=tuple(checked), _tallies=tuple(tallies))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A Game is immutable. Build a new one.")
 
     @cached_property
-    def components(self) -> tuple[Component, ...]:
+    def components(self) -> tuple[Any, ...]:
         """The components in the order given, with their probabilities rescaled to sum to 1."""
         return tuple(self._iter_components())
 
-    def _iter_components(self) -> Iterator[Component]:
+    def _iter_components(self) -> Iterator[AnyComponent]:
         rows = (row for batch in self._batches for row in zip(*batch, strict=True))
-        for _, scope, probability, payoff in sorted(rows, key=itemgetter(0)):
-            yield Component([self.agents[index].name for index in scope], probability, payoff)
+        for row in sorted(chain(rows, self._tallies), key=itemgetter(0)):
+            if isinstance(row, Tally):
+                yield row.component(self.agents)
+            else:
+                yield Component([self.agents[index].name for index in row[1]], *row[2:])
+
+    def _scopes(self) -> list[tuple[Ints, Ints]]:
+        """Some components' numbers and their scopes [those, agents], for all kinds."""
+        counted = [(np.array([tally.number]), tally.scope[None]) for tally in self._tallies]
+        return [(batch.numbers, batch.scopes) for batch in self._batches] + counted
 
     @cached_property
     def _type_start(self) -> Ints:
@@ -93,10 +120,13 @@ class Game(Tabular):
     ) -> FactorGraph:
         """Return a factor graph in which every policy has the value that it has in the game.
 
-        "ati" is as small as the game. "ai" and "ti" grow exponentially, and are refused if their
-        tables would hold more than `max_entries` numbers.
+        Args:
+            formulation: "ati" is as small as the game. "ai" and "ti" grow exponentially.
+            max_entries: Those two are refused if their tables would hold more numbers.
         """
-        return compilation.compile_game(self.agents, self._batches, formulation, max_entries)
+        return compilation.compile_game(
+            self.agents, self._batches, self._tallies, formulation, max_entries
+        )
 
     def policy(self, result: Result | Mapping[Any, Any]) -> Policy:
         """Read the policy out of a result, or an assignment, for any compilation of this game."""
@@ -113,22 +143,73 @@ class Game(Tabular):
         self, policy: PolicyLike, formulation: Formulation = "ati"
     ) -> dict[Hashable, Hashable]:
         """Express a policy in a compilation's variables, for `graph.value` or `initial`."""
-        return compilation.write_policy(self.agents, self._action_indices(policy), formulation)
+        return compilation.write_policy(
+            self.agents, action_indices(self.agents, policy), formulation
+        )
 
     def value(self, policy: PolicyLike) -> float:
         """Return the team's expected payoff under `policy`, straight from the game."""
-        actions = np.array([a for rule in self._action_indices(policy) for a in rule], np.int64)
-        terms = [np.zeros(0)]
+        terms = [own.ravel() for _, own in self._terms(policy)]
+        return math.fsum(np.concatenate([np.zeros(0), *terms]).data)
+
+    def _terms(self, policy: PolicyLike) -> Iterator[tuple[Ints, Floats]]:
+        """Some components' numbers, and what each of their joint types adds, [those, types]."""
+        rules = action_indices(self.agents, policy)
+        actions = np.array([action for rule in rules for action in rule], np.int64)
         for batch in self._batches:
             types = batch.joint_types
             chosen = actions[self._type_start[batch.scopes][:, None, :] + types]
             cell = (np.arange(len(batch.scopes))[:, None], *types.T)
-            weight, payoff = (
-                batch.probability[cell],
-                batch.payoff[(*cell, *np.moveaxis(chosen, 2, 0))],
-            )
-            terms.append(weight[weight > 0] * payoff[weight > 0])
-        return math.fsum(np.concatenate(terms).data)
+            weight = batch.probability[cell]
+            payoff = batch.payoff[(*cell, *np.moveaxis(chosen, 2, 0))]
+            yield batch.numbers, weight * np.where(weight > 0, payoff, 0.0)
+        for tally in self._tallies:
+            yield np.array([tally.number]), tally.counts(self._type_start).entries_at(actions)[None]
+
+    def with_component(self, number: int, component: AnyComponent) -> Game:
+        """Return a copy of the game with one component replaced.
+
+        Args:
+            number: Where it stands in `components`.
+            component: The new one, of any kind.
+
+        >>> game = Game([Agent("a", 1, 2)], [Component(["a"], [1], [[4, 0]])])
+        >>> game.with_component(0, Component(["a"], [1], [[7, 0]])).value({"a": {0: 0}})
+        7.0
+        """
+        count = self._component_count
+        if not is_integer(number) or not -count <= number < count:
+            raise ModelError(f"There is no component {brief(number)}: the game has {count:,}.")
+        number = int(number) % count
+        (new,) = instances_of([component], _KINDS, "component")
+        batches, tallies = _checked(self.agents, {number: new})
+        for batch in self._batches:
+            if (kept := batch.numbers != number).any():
+                batches.append(
+                    batch if kept.all() else ComponentBatch._make(own[kept] for own in batch)
+                )
+        tallies += [tally for tally in self._tallies if tally.number != number]
+        return self._from_batches(self.agents, batches, tallies)
+
+    def with_scenarios(self, scenarios: Scenarios) -> Game:
+        """Return a copy whose count components all have these scenarios, to score a policy afresh.
+
+        Args:
+            scenarios: They must cover every agent of a count component.
+        """
+        position, tallies = _positions(self.agents), []
+        for tally in self._tallies:
+            if tally.own_payoffs:
+                raise ModelError(
+                    f"Component {tally.number} has payoffs for its own scenarios. Replace it "
+                    "with game.with_component."
+                )
+            if isinstance(old := tally.component(self.agents), CountComponent):
+                tally = tally_of(
+                    replace(old, scenarios=scenarios), tally.number, self.agents, position
+                )
+            tallies.append(tally)
+        return self._from_batches(self.agents, self._batches, tallies)
 
     def marginal_disagreement(self) -> float:
         """The most by which two components differ on the probability of one agent's type."""
@@ -143,25 +224,9 @@ class Game(Tabular):
                 np.maximum.at(high, pairs, marginal)
         return float((high - low).max(initial=0))
 
-    def _action_indices(self, policy: PolicyLike) -> list[list[int]]:
-        if not isinstance(policy, Mapping):
-            raise ModelError(
-                f"A policy maps agent -> type -> action; this is a {type(policy).__name__}. "
-                "Get one from a result with game.policy(result)."
-            )
-        require_keys(policy, [agent.name for agent in self.agents], "The policy", "agent")
-        rules = []
-        for agent in self.agents:
-            rule, place = policy[agent.name], f"The policy of agent {brief(agent.name)}"
-            if not isinstance(rule, Mapping):
-                raise ModelError(f"{place} must map each type to an action, not be {brief(rule)}.")
-            keys = require_keys(rule, agent.types, place, "type")
-            rules.append([label_index(rule[k], agent.actions, agent.name, "Agent") for k in keys])
-        return rules
-
     @property
     def _component_count(self) -> int:
-        return sum(len(batch.scopes) for batch in self._batches)
+        return len(self._tallies) + sum(len(batch.scopes) for batch in self._batches)
 
     def __repr__(self) -> str:
         return f"Game({len(self.agents)} agents, {self._component_count} components)"
@@ -176,31 +241,19 @@ class Game(Tabular):
             ("types an agent", span([len(agent.types) for agent in self.agents])),
             ("actions an agent", span([len(agent.actions) for agent in self.agents])),
             ("components", f"{self._component_count:,}"),
-            ("agents a component", span([batch.scopes.shape[1] for batch in self._batches])),
+            ("agents a component", span([scopes.shape[1] for _, scopes in self._scopes()])),
         ]
+        if scenarios := [len(tally.types) for tally in self._tallies if not tally.is_limit]:
+            rows.append(("scenarios a count component", span(scenarios)))
         return Table(("game", ""), rows)
 
 
-def require_keys(
-    mapping: Mapping[Any, object], labels: Sequence[Hashable], place: str, kind: str
-) -> list[Hashable]:
-    """Return the mapping's key for each label: the label, or its text after a trip through JSON."""
-    keys = [label if label in mapping else str(label) for label in labels]
-    if len(mapping) != len(keys) or not all(key in mapping for key in keys):
-        for key in mapping.keys() - set(keys):
-            raise ModelError(f"{place} has the unknown {kind} {brief(key)}. {suggest(key, labels)}")
-        missing = next(label for label, key in zip(labels, keys, strict=True) if key not in mapping)
-        raise ModelError(f"{place} lacks {kind} {brief(missing)}. Give every {kind} an entry.")
-    return keys
-
-
-def instances_of(items: object, kind: type, place: str) -> list[Any]:
+def instances_of(items: object, kind: type | tuple[type, ...], place: str) -> list[Any]:
     listed = as_list(items, place)
     for number, item in enumerate(listed):
         if not isinstance(item, kind):
-            raise ModelError(
-                f"{place}[{number}] must be a cgbg.{kind.__name__}, not {brief(item)}."
-            )
+            name = (kind[0] if isinstance(kind, tuple) else kind).__name__
+            raise ModelError(f"{place}[{number}] must be a cgbg.{name}, not {brief(item)}.")
     return listed
 
 
@@ -209,14 +262,35 @@ def _place(agents: Sequence[Agent], batch: ComponentBatch, field: str, row: int)
     return f"The {field} of component {batch.numbers[row]} over {brief(scope)}"
 
 
-def _batched(agents: Sequence[Agent], components: Sequence[Component]) -> list[ComponentBatch]:
+def _positions(agents: Sequence[Agent]) -> dict[Hashable, int]:
     require_distinct([str(agent.name) for agent in agents], "The agents' names")
-    position: dict[Hashable, int] = {agent.name: index for index, agent in enumerate(agents)}
+    require_distinct([agent.name for agent in agents], "The agents' names")  # True equals 1
+    return {agent.name: index for index, agent in enumerate(agents)}
+
+
+def _checked(
+    agents: Sequence[Agent], components: Mapping[int, AnyComponent]
+) -> tuple[list[ComponentBatch], list[Tally]]:
+    position, tables, tallies = _positions(agents), {}, []
+    for number, component in components.items():
+        if isinstance(component, Component):
+            tables[number] = component
+        else:
+            tallies.append(tally_of(component, number, agents, position))
+    return _batched(agents, tables, position), tallies
+
+
+def _batched(
+    agents: Sequence[Agent], components: Mapping[int, Component], position: Mapping[Hashable, int]
+) -> list[ComponentBatch]:
     by_shape: dict[tuple[int, ...], list[tuple[Any, ...]]] = defaultdict(list)
-    for number, component in enumerate(components):
+    for number, component in components.items():
         scope = positions_of(component.scope, position, f"The scope of component {number}", "agent")
         if len(scope) > MAX_SCOPE:
-            raise TooLargeError(f"Component {number} has over {MAX_SCOPE} agents. Split it up.")
+            raise TooLargeError(
+                f"Component {number} has over {MAX_SCOPE} agents. Split it up, or use a "
+                "CountComponent."
+            )
         types = tuple(len(agents[index].types) for index in scope)
         shape = types + tuple(len(agents[index].actions) for index in scope)
         probability, payoff = component._tables_for([agents[index] for index in scope])

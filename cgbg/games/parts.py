@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, Self, cast
@@ -14,17 +14,18 @@ from cgbg.checks import (
     Floats,
     Ints,
     as_domain,
-    as_floats,
     as_list,
     frozen,
     is_integer,
     require_distinct,
 )
 from cgbg.errors import ModelError, brief
+from cgbg.games import recipes
 from cgbg.games.hidden_state import derived_tables
-from cgbg.graph.labelled import Axis, aligned, has_labels, snapshot
+from cgbg.graph.labelled import Axis, has_labels, snapshot
+from cgbg.graph.tabulating import require_frame
 
-Label = str | int
+Label = str | int | tuple["Label", ...]
 _Tables = tuple[Floats, Floats]
 _Recipe = Callable[[list[Axis], list[Axis]], _Tables]
 
@@ -32,9 +33,16 @@ _Recipe = Callable[[list[Axis], list[Axis]], _Tables]
 def checked_label(name: object, place: str) -> Label:
     if isinstance(name, str):
         return str(name)
+    if isinstance(name, bool | np.bool_):
+        return bool(name)
+    if isinstance(name, tuple):
+        return tuple(checked_label(part, place) for part in name)
     if is_integer(name):
         return int(cast(int, name))
-    raise ModelError(f"{place} must be text or a whole number, not {brief(name)}.")
+    raise ModelError(
+        f"{place} must be text or a whole number, or a Boolean or a tuple of those, "
+        f"not {brief(name)}."
+    )
 
 
 def checked_labels(values: object, place: str) -> Sequence[Label]:
@@ -48,7 +56,16 @@ def checked_labels(values: object, place: str) -> Sequence[Label]:
 
 @dataclass(frozen=True, init=False, slots=True)
 class Agent:
-    """An agent, what it may observe and what it may do: names, or a count n for 0..n-1."""
+    """An agent, what it may observe and what it may do.
+
+    Args:
+        name: Text, a whole number, a Boolean, or a tuple of those, such as a node of a grid.
+        types: What it may observe: a list of such names, or a count n for 0 to n - 1.
+        actions: What it may do, likewise.
+
+    >>> Agent((0, 1), types=[False, True], actions=3)
+    Agent(name=(0, 1), types=(False, True), actions=range(0, 3))
+    """
 
     name: Label
     types: Sequence[Label]
@@ -65,11 +82,25 @@ class Agent:
 
 @dataclass(frozen=True, init=False, eq=False, slots=True)
 class Component:
-    """One term of the team's payoff, over the agents in `scope`.
+    """One term of the team's payoff, over a few agents.
 
-    `probability` has an axis for each agent's type, in scope order. `payoff` has those axes and
-    then one for each agent's action; -inf forbids a joint action. An empty scope is a constant.
-    A game aligns a pandas table with its agents by the labels.
+    Tables may be arrays, or pandas tables, which a game aligns by their labels. Functions and
+    frames are worked out when a game supplies the labels; `game.components` has the tables.
+
+    Args:
+        scope: The agents' names. With none, the component is a constant.
+        probability: A table with an axis for each agent's type, in scope order; or a function of
+            the tuple of types; or, for independent types, a mapping from each agent to its own
+            distribution, which may hold other agents too.
+        payoff: A table with those axes and then one for each agent's action; or a function of the
+            tuple of types and the tuple of actions. -inf forbids a joint action.
+
+    >>> from cgbg import Game
+    >>> weather = {"wet": 0.25, "dry": 0.75}
+    >>> match = Component(["a"], {"a": weather}, lambda types, actions: types == actions)
+    >>> game = Game([Agent("a", ["wet", "dry"], ["wet", "dry"])], [match])
+    >>> game.components[0].payoff.tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
     """
 
     scope: tuple[Label, ...]
@@ -78,22 +109,30 @@ class Component:
     # Makes the two tables again from pandas ones, once a game supplies the agents' labels.
     _recipe: _Recipe | None = field(init=False, repr=False)
 
-    def __init__(self, scope: Iterable[Label], probability: ArrayLike, payoff: ArrayLike) -> None:
-        names = tuple(cast(list[Label], as_list(scope, "A component's scope")))
-        self._fill(names, partial(_given_tables, brief(names)), [probability, payoff])
+    def __init__(self, scope: Iterable[Label], probability: Any, payoff: Any) -> None:
+        names = _scope_of(scope)
+        waits = callable(probability) or callable(payoff) or isinstance(probability, Mapping)
+        self._fill(names, partial(recipes.from_tables, brief(names)), [probability, payoff], waits)
 
     def _fill(
-        self, scope: tuple[Label, ...], make: Callable[..., _Tables], given: list[Any]
+        self,
+        scope: tuple[Label, ...],
+        make: Callable[..., _Tables],
+        given: list[Any],
+        waits: bool = False,
     ) -> None:
+        """With `waits`, the tables cannot be made before the labels are known, and stay empty."""
         unknown = [Axis(name, None) for name in scope]
+        tables = (np.zeros(0), np.zeros(0)) if waits else make(*given, unknown, unknown)
         object.__setattr__(self, "scope", scope)
-        for name, table in zip(
-            ("probability", "payoff"), make(*given, unknown, unknown), strict=True
-        ):
+        for name, table in zip(("probability", "payoff"), tables, strict=True):
             frozen(table := np.asarray(table))
             object.__setattr__(self, name, table)
-        recipe = partial(make, *snapshot(given)) if any(map(has_labels, given)) else None
-        object.__setattr__(self, "_recipe", recipe)
+        given = [_own_part(own, scope) if isinstance(own, Mapping) else own for own in given]
+        needs_labels = waits or any(map(has_labels, given))
+        object.__setattr__(
+            self, "_recipe", partial(make, *snapshot(given)) if needs_labels else None
+        )
 
     def _tables_for(self, agents: Sequence[Agent]) -> _Tables:
         """The probability and the payoff, lined up with the labels of the agents in scope."""
@@ -103,6 +142,58 @@ class Component:
             [Axis(agent.name, agent.types) for agent in agents],
             [Axis(agent.name, agent.actions) for agent in agents],
         )
+
+    @classmethod
+    def from_actions(cls, scope: Iterable[Label], probability: Any, payoff: Any) -> Self:
+        """Make a component whose payoff does not depend on the types.
+
+        Args:
+            scope: The agents' names.
+            probability: As for `Component`.
+            payoff: A table with an axis for each agent's action, or a function of their tuple.
+
+        >>> coins = {"a": [0.5, 0.5], "b": [0.5, 0.5]}
+        >>> clash = Component.from_actions(["a", "b"], coins, [[-1, 0], [0, -1]])
+        """
+        names, component = _scope_of(scope), cls.__new__(cls)
+        component._fill(
+            names, partial(recipes.from_actions, brief(names)), [probability, payoff], True
+        )
+        return component
+
+    @classmethod
+    def from_frame(
+        cls,
+        scope: Iterable[Label],
+        frame: Any,
+        probability: Any = "probability",
+        *,
+        types: Sequence[Any] | None = None,
+        actions: Sequence[Any] | None = None,
+        payoff: Any = "payoff",
+    ) -> Self:
+        """Make a component from a long data frame, with a row for each joint type and joint action.
+
+        Args:
+            scope: The agents' names.
+            frame: A data frame, or a file's from `cgbg.read_csv`. The rows may be in any order.
+            probability: The column that has each row's joint type's probability, or anything that
+                `Component` takes.
+            types: The column of each agent's type. By default `<agent>_type`, or `type` for one
+                agent. A payoff that does not depend on the types needs none: give `[]`.
+            actions: The column of each agent's action. By default `<agent>_action`, or `action`.
+            payoff: The column of payoffs.
+
+        >>> import pandas
+        >>> rows = [("wet", "stay", 0), ("wet", "go", -2), ("dry", "stay", 0), ("dry", "go", 3)]
+        >>> frame = pandas.DataFrame(rows, columns=["type", "action", "payoff"])
+        >>> outing = Component.from_frame(["a"], frame, {"a": {"wet": 0.25, "dry": 0.75}})
+        """
+        names, component = _scope_of(scope), cls.__new__(cls)
+        require_frame(frame, f"The frame of the component over {brief(names)}")
+        make = partial(recipes.from_frame, brief(names), recipes.Columns(types, actions, payoff))
+        component._fill(names, make, [frame, probability], True)
+        return component
 
     @classmethod
     def from_hidden_state(
@@ -116,11 +207,19 @@ class Component:
     ) -> Self:
         """Derive a component from a state that the agents observe with noise.
 
-        `prior` is [states] and `rewards` is [states, *actions]. `likelihoods` holds one table
-        [states, types] an agent, for observations that are independent given the state; for
-        others give `joint_likelihood`, [states, *types], in its place.
+        Args:
+            scope: The agents' names.
+            prior: The states' probabilities.
+            likelihoods: A table [states, types] for each agent, whose observations are independent
+                given the state.
+            rewards: A table [states, *actions].
+            joint_likelihood: In place of `likelihoods`, one table [states, *types].
+
+        >>> sensor, rewards = [[0.9, 0.1], [0.1, 0.9]], [[10, -10], [-1, 0]]
+        >>> Component.from_hidden_state(["a"], [0.5, 0.5], [sensor], rewards).probability.tolist()
+        [0.5, 0.5]
         """
-        names = tuple(cast(list[Label], as_list(scope, "A component's scope")))
+        names = _scope_of(scope)
         place = f"The component over {brief(names)}:"
         listed = None if likelihoods is None else as_list(likelihoods, f"{place} likelihoods")
         component = cls.__new__(cls)
@@ -130,14 +229,13 @@ class Component:
         return component
 
 
-def _given_tables(
-    scope: str, probability: Any, payoff: Any, types: list[Axis], actions: list[Axis]
-) -> _Tables:
-    def table(name: str, values: Any, axes: list[Axis]) -> Floats:
-        place = f"The {name} of the component over {scope}"
-        return as_floats(aligned(values, axes, place), place)
+def _scope_of(scope: Iterable[Label]) -> tuple[Label, ...]:
+    return tuple(cast(list[Label], as_list(scope, "A component's scope")))
 
-    return table("probability", probability, types), table("payoff", payoff, types + actions)
+
+def _own_part(by_agent: Mapping[Any, Any], scope: tuple[Label, ...]) -> dict[Any, Any]:
+    require_distinct(scope, "A component's scope")
+    return {name: snapshot(by_agent[name]) for name in scope if name in by_agent}
 
 
 class ComponentBatch(NamedTuple):

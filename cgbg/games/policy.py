@@ -1,16 +1,45 @@
 """What each agent does on each observation."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 from cgbg.display import Table, Tabular
-from cgbg.games.parts import Label
+from cgbg.errors import ModelError, brief, suggest
+from cgbg.games.parts import Agent, Label
+from cgbg.graph.building import label_index
+from cgbg.graph.tabulating import label_finder
 
+if TYPE_CHECKING:
+    import pandas
+
+PolicyLike = Mapping[Any, Mapping[Any, Any]]
+
+COLUMNS = ("agent", "type", "action")
 _AGENTS_SHOWN = 20
 _TYPES_SHOWN = 16
 
 
 class Policy(Tabular, dict[Label, dict[Label, Label]]):
-    """A dict of agent -> type -> action that prints as a table."""
+    """A dict of agent -> type -> action that prints as a table.
+
+    `cgbg.save` writes it as .json or .csv, and `solve` takes it as `initial`.
+
+    >>> Policy({"scout": {"smoke": "call", "clear": "wait"}}).to_pandas()
+       agent   type action
+    0  scout  smoke   call
+    1  scout  clear   wait
+    """
+
+    def rows(self) -> list[tuple[Label, Label, Label]]:
+        """Each agent, type and action."""
+        return [(agent, *pair) for agent, rule in self.items() for pair in rule.items()]
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return a row for each agent and type, with the columns `agent`, `type` and `action`."""
+        import pandas
+
+        return pandas.DataFrame(self.rows(), columns=COLUMNS)
 
     def _table(self) -> Table:
         rows = []
@@ -21,3 +50,45 @@ class Policy(Tabular, dict[Label, dict[Label, Label]]):
         return Table(
             ("agent", "type -> action"), rows, [f"... and {hidden:,} more agents."] * (hidden > 0)
         )
+
+
+def action_indices(agents: Sequence[Agent], policy: PolicyLike) -> list[list[int]]:
+    if not isinstance(policy, Mapping):
+        raise ModelError(
+            f"A policy maps agent -> type -> action; this is a {type(policy).__name__}. "
+            "Get one from a result with game.policy(result)."
+        )
+    names = require_keys(policy, [agent.name for agent in agents], "The policy", "agent")
+    rules = []
+    for agent, name in zip(agents, names, strict=True):
+        rule, place = policy[name], f"The policy of agent {brief(agent.name)}"
+        if not isinstance(rule, Mapping):
+            raise ModelError(f"{place} must map each type to an action, not be {brief(rule)}.")
+        keys = require_keys(rule, agent.types, place, "type")
+        rules.append([_action_index(agent, rule[key]) for key in keys])
+    return rules
+
+
+def _action_index(agent: Agent, action: object) -> int:
+    try:
+        return label_index(action, agent.actions, agent.name, "Agent")
+    except ModelError:  # a file may have turned it into text, or a tuple into a list
+        if (index := label_finder(agent.actions)(action)) < 0:
+            raise
+        return index
+
+
+def require_keys(
+    mapping: Mapping[Any, object], labels: Sequence[Hashable], place: str, kind: str
+) -> list[Hashable]:
+    """Return the mapping's key for each label: the label, or one with its text, as from a file."""
+    keys = list(labels)
+    if not all(key in mapping for key in keys):
+        by_text = {str(key): key for key in mapping}
+        keys = [key if key in mapping else by_text.get(str(key), key) for key in keys]
+    if len(mapping) != len(keys) or not all(key in mapping for key in keys):
+        for key in mapping.keys() - set(keys):
+            raise ModelError(f"{place} has the unknown {kind} {brief(key)}. {suggest(key, labels)}")
+        missing = next(label for label, key in zip(labels, keys, strict=True) if key not in mapping)
+        raise ModelError(f"{place} lacks {kind} {brief(missing)}. Give every {kind} an entry.")
+    return keys

@@ -1,11 +1,12 @@
 """Accept distributions as people type them."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from cgbg.checks import Floats
-from cgbg.errors import ModelError
+from cgbg.checks import Floats, as_floats
+from cgbg.errors import ModelError, brief
 
 _ROUNDING_PER_ENTRY = 0.0005  # three decimals
 _MOST_SLACK = 0.05
@@ -37,3 +38,14 @@ def normalised(distributions: Floats, place: Callable[[int], str]) -> Floats:
         return distributions
     divisors = np.where(distance > _EXACT, sums, 1.0)
     return (rows / divisors[:, None]).reshape(distributions.shape)
+
+
+def distribution_of(given: Any, place: str) -> tuple[list[Any], Floats]:
+    """The labels and the probabilities of a mapping or a Series."""
+    if not hasattr(given, "items"):
+        raise ModelError(f"{place} must map each label to its probability, not be {brief(given)}.")
+    pairs = list(given.items())
+    chances = as_floats([chance for _, chance in pairs], place)
+    if chances.ndim != 1:
+        raise ModelError(f"{place} must have one number for each label.")
+    return [label for label, _ in pairs], normalised(chances[None], lambda _: place)[0]

@@ -46,6 +46,21 @@ class FactorBatch(NamedTuple):
             )
             yield FactorBatch(self.scopes[rows][:, ~held], self.tables[(rows, *cell)])
 
+    def restricted(self, kept: Ints, kept_start: Ints) -> Iterator["FactorBatch"]:
+        """Yield the factors over each v's values `kept[kept_start[v]:kept_start[v + 1]]`."""
+        counts = np.diff(kept_start)[self.scopes]
+        for rows in equal_rows(counts):
+            scopes, tables = self.scopes[rows], self.tables[rows]
+            for axis, count in enumerate(counts[rows[0]].tolist()):
+                if count < self.shape[axis]:
+                    values = kept[kept_start[scopes[:, axis], None] + np.arange(count)]
+                    shape = [
+                        len(rows),
+                        *(count if n == axis else 1 for n in range(len(self.shape))),
+                    ]
+                    tables = np.take_along_axis(tables, values.reshape(shape), 1 + axis)
+            yield FactorBatch(scopes, tables)
+
     def entries_at(self, indices: Ints) -> Floats:
         """Each factor's entry under the value indices [..., variables], as [..., factors]."""
         position = np.arange(len(self.tables))

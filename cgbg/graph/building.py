@@ -21,6 +21,7 @@ from cgbg.checks import (
 from cgbg.errors import ModelError, TooLargeError, brief, suggest
 from cgbg.graph.batch import FactorBatch, check_entries, first_repeating_row
 from cgbg.graph.labelled import Axis, aligned, has_labels, is_pandas
+from cgbg.graph.tabulating import from_rows, tabulated, value_column
 
 
 def positions_of(
@@ -36,21 +37,28 @@ def positions_of(
 
 
 def batches_from_factors(
-    factors: object, position: Mapping[Hashable, int], domains: Sequence[Sequence[Hashable]]
+    factors: Mapping[int, object],
+    position: Mapping[Hashable, int],
+    domains: Sequence[Sequence[Hashable]],
 ) -> list[FactorBatch]:
     names = list(position)
     scopes: dict[tuple[int, ...], list[list[int]]] = defaultdict(list)
     tables: dict[tuple[int, ...], list[Floats]] = defaultdict(list)
-    for number, factor in enumerate(as_list(factors, "factors")):
+    for number, factor in factors.items():
         if not isinstance(factor, tuple | list) or len(factor) != 2:
             raise ModelError(f"Factor {number} must be a pair (scope, table), not {brief(factor)}.")
         scope = positions_of(factor[0], position, f"The scope of factor {number}")
         require_arity(len(scope), f"Factor {number}")
         table, place = factor[1], f"The table of factor {number}"
-        if has_labels(table):
+        labels = [domains[index] for index in scope]
+        if callable(table):
+            table = tabulated(table, labels, f"The function of factor {number}")
+        elif (value := value_column(table, own := [names[v] for v in scope])) is not None:
+            table = from_rows(table, own, labels, value, place)
+        elif has_labels(table):
             table = aligned(table, [Axis(names[index], domains[index]) for index in scope], place)
         table = as_floats(table, place, copy=False)
-        shape = tuple(len(domains[index]) for index in scope)
+        shape = tuple(map(len, labels))
         if table.shape != shape:
             raise ModelError(
                 f"Factor {number} over {brief(tuple(factor[0]))} has a table of shape "

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 from types import MappingProxyType
-from typing import Any, Literal, Self
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,23 +16,35 @@ from numpy.typing import ArrayLike
 from cgbg.checks import Floats, Ints, as_domain, as_list, frozen, is_number, require_distinct
 from cgbg.display import Table, Tabular, format_number
 from cgbg.errors import ModelError, brief, suggest
-from cgbg.graph import building
+from cgbg.graph import building, count_factor
 from cgbg.graph.batch import FactorBatch, check_total, merge_by_shape
+from cgbg.graph.count_factor import CountFactor
+from cgbg.graph.counts import NO_COUNTS, Counts
 
 Sense = Literal["max", "min"]
 # Variable name -> value label, or the index of each variable's value in variable order.
 Assignment = Mapping[Any, Any] | Sequence[int] | Ints
 
 
+class Origin(Protocol):
+    """What a graph remembers of the game that it was compiled from."""
+
+    def assignment(self, policy: Any) -> dict[Hashable, Hashable]:
+        """A policy, in the graph's variables."""
+
+
 class FactorGraph(Tabular):
     """Discrete variables, and tables over them that add up to the value of an assignment.
 
-    `variables` maps each name to a count or a list of labels. Each factor is a pair of a scope
-    and a table with one axis for each variable of the scope. A pandas table is aligned by its
-    labels. An infinity on the bad side of `sense` forbids a tuple. `groups` lists variables that
-    belong together: a hint about structure that changes no value. A variable in no group forms one
-    of its own. With a `cutoff`, an assignment whose total is not strictly better than it is
-    forbidden too.
+    Args:
+        variables: Maps each name to a count, or to a list of labels.
+        factors: Each is a `CountFactor`, or a pair of a scope and a table. A table is an array with
+            an axis for each variable of the scope, or a function of their labels, or a pandas
+            table. A data frame may have a column for each variable and one for the entries.
+        sense: "max" or "min". An infinity on the bad side forbids a tuple.
+        groups: Lists of variables that belong together: a hint that changes no value. A variable
+            in no group forms one of its own.
+        cutoff: Forbids any assignment whose total is not strictly better.
 
     >>> table = [[1, 4], [2, 0], [3, 5]]
     >>> graph = FactorGraph({"x": 3, "y": ["on", "off"]}, [(("x", "y"), table)], sense="min")
@@ -43,17 +55,19 @@ class FactorGraph(Tabular):
     variables: tuple[Hashable, ...]
     domains: tuple[Sequence[Hashable], ...]  # each variable's labels
     sizes: Ints  # each variable's number of values
-    batches: tuple[FactorBatch, ...]  # the factors, one batch a table shape
+    batches: tuple[FactorBatch, ...]  # the tables, one batch a shape
+    counts: Counts = NO_COUNTS  # the count factors, which `batches` leaves out
     sense: Sense
     group_ids: Ints | None  # each variable's group, numbered from 0
     cutoff: float | None
     # Of each variable that `fix` has held: the index of its value, and its labels before.
     _held: Mapping[int, tuple[int, Sequence[Hashable]]] = MappingProxyType({})
+    _origin: Origin | None = None
 
     def __init__(
         self,
         variables: Mapping[Any, int | Iterable[Hashable]],
-        factors: Iterable[tuple[Sequence[Hashable], ArrayLike]] = (),
+        factors: Iterable[tuple[Sequence[Hashable], Any] | CountFactor] = (),
         sense: Sense = "max",
         groups: Iterable[Iterable[Hashable]] | None = None,
         *,
@@ -67,10 +81,24 @@ class FactorGraph(Tabular):
         domains = [as_domain(variables[name], f"Variable {brief(name)}") for name in names]
         position = {name: index for index, name in enumerate(names)}
         sizes = [len(domain) for domain in domains]
-        batches = building.batches_from_factors(factors, position, domains)
+        listed = dict(enumerate(as_list(factors, "factors")))
+        tables = {n: factor for n, factor in listed.items() if not isinstance(factor, CountFactor)}
+        batches = building.batches_from_factors(tables, position, domains)
+        rows = [
+            count_factor.row_of(factor, n, position, domains, forbidding_for(sense))
+            for n, factor in listed.items()
+            if isinstance(factor, CountFactor)
+        ]
         group_ids = None if groups is None else building.ids_from_groups(groups, position)
         self._assemble(
-            names, tuple(domains), np.array(sizes, np.int64), batches, sense, group_ids, cutoff
+            names,
+            tuple(domains),
+            np.array(sizes, np.int64),
+            batches,
+            sense,
+            group_ids,
+            cutoff,
+            Counts.of(rows) if rows else None,
         )
 
     @classmethod
@@ -85,32 +113,35 @@ class FactorGraph(Tabular):
         group_ids: ArrayLike | None = None,
         cutoff: float | None = None,
         copy: bool = True,
+        counts: Counts | None = None,
     ) -> Self:
         """Build a large graph without a Python object for each factor.
 
         Each batch is a pair: scopes [factors, arity] of variable indices, and tables
         [factors, *domain sizes]. Names and labels default to 0, 1, ... With `copy=False` the
-        graph takes the arrays over, and the caller must not change them afterwards.
+        graph takes the arrays over, and the caller must not change them afterwards. `counts` takes
+        another graph's `counts`.
         """
-        counts = building.checked_sizes(sizes)
-        variables = tuple(range(len(counts)) if names is None else as_list(names, "names"))
-        building.require_one_each(variables, len(counts), "names")
+        sizes = building.checked_sizes(sizes)
+        variables = tuple(range(len(sizes)) if names is None else as_list(names, "names"))
+        building.require_one_each(variables, len(sizes), "names")
         if names is not None:
             require_distinct(variables, "Variable names")
-        domains = building.checked_domains(labels, counts, variables)
+        domains = building.checked_domains(labels, sizes, variables)
         checked = []
         for number, batch in enumerate(batches):
             lined_up = building.aligned_batch(batch, variables, domains, place := f"Batch {number}")
-            checked.append(building.checked_batch(lined_up, counts, place, copy))
+            checked.append(building.checked_batch(lined_up, sizes, place, copy))
         graph = cls.__new__(cls)
         graph._assemble(
             variables,
             domains,
-            counts,
+            sizes,
             checked,
             sense,
-            None if group_ids is None else building.renumbered_ids(group_ids, len(counts)),
+            None if group_ids is None else building.renumbered_ids(group_ids, len(sizes)),
             cutoff,
+            counts,
         )
         return graph
 
@@ -123,20 +154,26 @@ class FactorGraph(Tabular):
         sense: Sense,
         group_ids: Ints | None,
         cutoff: float | None,
+        counts: Counts | None,
     ) -> None:
         if cutoff is not None and not (is_number(cutoff) and abs(cutoff) < 1e308):
             raise ModelError(f"cutoff must be a finite number or None, not {brief(cutoff)}.")
         if sense not in ("max", "min"):
             raise ModelError(f"Unknown sense {brief(sense)}. {suggest(sense, ('max', 'min'))}")
         merged = merge_by_shape(batches)
-        forbidding = -math.inf if sense == "max" else math.inf
-        check_total(sum(building.checked_magnitude(b, forbidding, variables) for b in merged))
+        forbidding, counted = forbidding_for(sense), 0.0
+        if counts is not None:
+            counts, counted = count_factor.checked_counts(counts, sizes, forbidding)
+        check_total(
+            counted + sum(building.checked_magnitude(b, forbidding, variables) for b in merged)
+        )
         self.__setstate__(
             {
                 "variables": variables,
                 "domains": domains,
                 "sizes": sizes,
                 "batches": merged,
+                "counts": counts or NO_COUNTS,
                 "sense": sense,
                 "group_ids": group_ids,
                 "cutoff": None if cutoff is None else float(cutoff),
@@ -145,7 +182,7 @@ class FactorGraph(Tabular):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        for array in (self.sizes, self.group_ids, *(a for batch in self.batches for a in batch)):
+        for array in (self.sizes, self.group_ids, *chain(*self.batches, self.counts)):
             if array is not None:
                 frozen(array)
 
@@ -154,7 +191,7 @@ class FactorGraph(Tabular):
 
     @property
     def factor_count(self) -> int:
-        return sum(len(batch.tables) for batch in self.batches)
+        return self.counts.size + sum(len(batch.tables) for batch in self.batches)
 
     @property
     def groups(self) -> tuple[tuple[Hashable, ...], ...] | None:
@@ -167,16 +204,21 @@ class FactorGraph(Tabular):
         return tuple(map(tuple, members))
 
     def factors(self) -> Iterator[tuple[tuple[Hashable, ...], Floats]]:
-        """Yield each factor's scope and table, batch by batch."""
+        """Yield each table with its scope, batch by batch. `count_factors` yields the rest."""
         for batch in self.batches:
             for row, scope in enumerate(batch.scopes.tolist()):
                 yield tuple(self.variables[index] for index in scope), batch.tables[row, ...]
+
+    def count_factors(self) -> Iterator[CountFactor]:
+        for row in self.counts.rows():
+            yield count_factor.factor_of(row, self.variables, self.domains)
 
     def value(self, assignment: Assignment) -> float:
         """Add up the factors, with a single rounding. A forbidden assignment is infinite."""
         indices = self.indices(assignment)
         terms = (part.entries_at(indices).data for batch in self.batches for part in batch.parts())
-        total = math.fsum(chain.from_iterable(terms))
+        counted = self.counts.entries_at(indices).data if self.counts.size else ()
+        total = math.fsum(chain(counted, chain.from_iterable(terms)))
         if self.cutoff is None:
             return total
         sign = 1.0 if self.sense == "max" else -1.0
@@ -217,14 +259,20 @@ class FactorGraph(Tabular):
             fixed[index] = building.label_index(values[name], domains[index], name)
             held.setdefault(index, (int(fixed[index]), domains[index]))
             domains[index] = (domains[index][fixed[index]],)
-        graph = self._rebuilt(domains, [p for batch in self.batches for p in batch.sliced(fixed)])
+        held_at, counted = fixed[self.counts.variables], self.counts.values
+        counts = self.counts.restricted(np.where(held_at < 0, counted, -1), held_at == counted)
+        batches = [part for batch in self.batches for part in batch.sliced(fixed)]
+        graph = self._rebuilt(domains, batches, counts)
         graph.__dict__["_held"] = held
         return graph
 
     def _rebuilt(
-        self, domains: Sequence[Sequence[Hashable]], batches: Iterable[FactorBatch]
+        self,
+        domains: Sequence[Sequence[Hashable]],
+        batches: Iterable[FactorBatch],
+        counts: Counts | None = None,
     ) -> FactorGraph:
-        """The same variables, with other values and factors."""
+        """The same variables, with other values and tables, and by default the same counts."""
         return FactorGraph.from_arrays(
             [len(domain) for domain in domains],
             batches,
@@ -234,6 +282,7 @@ class FactorGraph(Tabular):
             group_ids=self.group_ids,
             cutoff=self.cutoff,
             copy=False,
+            counts=counts or (self.counts if self.counts.size else None),
         )
 
     def _for_backends(self) -> Self:
@@ -241,10 +290,11 @@ class FactorGraph(Tabular):
         if self.sense == "max" and self.cutoff is None:
             return self
         graph = copying.copy(self)
-        batches = self.batches
+        batches, counts = self.batches, self.counts
         if self.sense == "min":
             batches = tuple(FactorBatch(scopes, -tables) for scopes, tables in batches)
-        graph.__setstate__({"batches": batches, "sense": "max", "cutoff": None})
+            counts = counts._replace(payoffs=-counts.payoffs)
+        graph.__setstate__({"batches": batches, "counts": counts, "sense": "max", "cutoff": None})
         return graph
 
     @cached_property
@@ -268,9 +318,18 @@ class FactorGraph(Tabular):
             "groups": 0 if self.group_ids is None else int(self.group_ids.max(initial=-1)) + 1,
         }
         rows = [(name, f"{count:,}") for name, count in facts.items()]
+        if self.counts.size:
+            largest = np.diff(self.counts.start).max()
+            rows.append(
+                ("count factors", f"{self.counts.size:,}, over up to {largest:,} variables")
+            )
         if self.cutoff is not None:
             rows.append(("cutoff", format_number(self.cutoff)))
         return Table(("factor graph", ""), [("sense", self.sense), *rows])
+
+
+def forbidding_for(sense: str) -> float:
+    return -math.inf if sense == "max" else math.inf
 
 
 def require_graph(graph: object) -> None:

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cgbg.checks import Floats, Ints, frozen
 from cgbg.graph.factor_graph import FactorGraph
+from cgbg.graph.ragged import offsets_of
 
 
 class FlatFactors(NamedTuple):
@@ -17,20 +17,6 @@ class FlatFactors(NamedTuple):
     variables: Ints
     table_start: Ints  # [factors + 1]
     entries: Floats
-
-
-def offsets_of(lengths: ArrayLike) -> Ints:
-    """Return where each of some consecutive runs starts, and where the last one ends."""
-    counts = np.asarray(lengths, dtype=np.int64)
-    offsets = np.zeros(len(counts) + 1, dtype=np.int64)
-    np.cumsum(counts, out=offsets[1:])
-    return offsets
-
-
-def ragged_range(starts: Ints, lengths: Ints) -> Ints:
-    """range(start, start + length) for each pair, joined."""
-    offsets = offsets_of(lengths)
-    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
 
 
 def flatten(graph: FactorGraph) -> FlatFactors:

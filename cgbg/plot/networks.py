@@ -47,10 +47,17 @@ def interaction_graph(game: Game | FactorGraph, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _scopes(graph: FactorGraph) -> list[Ints]:
+    """Those of the tables and the count factors, in arrays [factors, arity]."""
+    counted = groupby(sorted((row.variables for row in graph.counts.rows()), key=len), len)
+    scopes = [batch.scopes for batch in graph.batches] + [np.array(list(own)) for _, own in counted]
+    return [own for own in scopes if own.shape[1]]
+
+
 def _team(model: Game | FactorGraph) -> tuple[list[Any], list[Ints], tuple[str, str]]:
     """The members' names, the scopes that join two or more, and the words for both."""
     if isinstance(model, Game):
-        scopes = [batch.scopes for batch in model._batches if batch.scopes.shape[1] > 1]
+        scopes = [scopes for _, scopes in model._scopes() if scopes.shape[1] > 1]
         return [agent.name for agent in model.agents], scopes, ("agent", "component")
     if not isinstance(model, FactorGraph):
         raise ModelError(f"Expected a Game or a FactorGraph, not a {type(model).__name__}.")
@@ -60,7 +67,7 @@ def _team(model: Game | FactorGraph) -> tuple[list[Any], list[Ints], tuple[str, 
         model.variables[v] if size == 1 else f"group {group[v]}"
         for v, size in zip(first, sizes, strict=True)
     ]
-    distinct = {frozenset(row) for batch in model.batches for row in group[batch.scopes].tolist()}
+    distinct = {frozenset(row) for scopes in _scopes(model) for row in group[scopes].tolist()}
     by_size = groupby(sorted(map(sorted, distinct), key=lambda row: (len(row), row)), len)
     scopes = [np.array(list(rows)) for size, rows in by_size if size > 1]
     return names, scopes, ("group" if (sizes > 1).any() else "variable", "factor")
@@ -73,7 +80,7 @@ def factor_graph(graph: FactorGraph, ax: Axes | None = None) -> Axes:
     group = np.arange(count) if graph.group_ids is None else graph.group_ids
     sizes = np.bincount(group)
     grouped = bool((sizes > 1).any())
-    scopes = [batch.scopes for batch in graph.batches if batch.shape]
+    scopes = _scopes(graph)
     joined = adjacency(len(sizes), (group[batch] for batch in scopes))
     groups = neighbourhood(joined, sizes, _MOST_VARIABLES if grouped else _MOST_UNGROUPED)
     centres = place(joined[groups][:, groups])

@@ -2,6 +2,7 @@
 
 from cgbg.reductions.chain import reduce, reduce_with
 from cgbg.reductions.components import settle_small_components, split_components
+from cgbg.reductions.counters import cost_as_tables, separate_members, tabulate_counts
 from cgbg.reductions.dominance import drop_dominated_values
 from cgbg.reductions.merging import merge_groups
 from cgbg.reductions.reduction import Reduction
@@ -9,11 +10,14 @@ from cgbg.reductions.restriction import hold
 
 __all__ = [
     "Reduction",
+    "cost_as_tables",
     "drop_dominated_values",
     "hold",
     "merge_groups",
     "reduce",
     "reduce_with",
+    "separate_members",
     "settle_small_components",
     "split_components",
+    "tabulate_counts",
 ]

@@ -15,6 +15,7 @@ def reduce(graph: FactorGraph) -> Reduction:
 
     This drops dominated values, merges each group into one variable, drops the joint values that
     are dominated, and settles the small components. Merged tables hold more entries, up to 2^26.
+    A graph with count factors is left as it is.
 
     >>> graph = FactorGraph({"x": 3, "y": 2}, [(("x", "y"), [[1, 4], [2, 0], [0, 3]])])
     >>> reduction = reduce(graph)
@@ -28,6 +29,8 @@ def reduce(graph: FactorGraph) -> Reduction:
 def reduce_with(graph: FactorGraph, check: Callable[[], None]) -> Reduction:
     """`check` is called often, and may raise to end the work."""
     reduction = Reduction(graph, graph)
+    if graph.counts.size:
+        return reduction
     for step in (
         drop_dominated_values,
         merge_groups,

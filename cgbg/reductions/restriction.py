@@ -1,11 +1,10 @@
 """Keep only some values of each variable. A variable that is left with one goes altogether."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cgbg.graph import FactorBatch, FactorGraph, Ints, equal_rows, offsets_of
+from cgbg.graph import FactorBatch, FactorGraph, Ints, offsets_of
 from cgbg.reductions.reduction import Reduction
 
 
@@ -61,7 +60,11 @@ def restrict(graph: FactorGraph, stand_in: Ints) -> Reduction:
         (np.cumsum(alive) - 1)[stand_in] - np.repeat(kept_start[:-1], graph.sizes),
     )
     number, free = np.cumsum(step.free) - 1, np.flatnonzero(step.free).tolist()
-    parts = (part.squeezed() for batch in graph.batches for part in _sliced(batch, step))
+    parts = (
+        part.squeezed()
+        for batch in graph.batches
+        for part in batch.restricted(step.kept, kept_start)
+    )
     smaller = FactorGraph.from_arrays(
         counts[free],
         [(number[part.scopes], part.tables) for part in parts],
@@ -80,15 +83,3 @@ def restrict(graph: FactorGraph, stand_in: Ints) -> Reduction:
         copy=False,
     )
     return Reduction(graph, smaller, (step,))
-
-
-def _sliced(batch: FactorBatch, step: _Restriction) -> Iterator[FactorBatch]:
-    counts = np.diff(step.kept_start)[batch.scopes]
-    for rows in equal_rows(counts):
-        scopes, tables = batch.scopes[rows], batch.tables[rows]
-        for axis, count in enumerate(counts[rows[0]].tolist()):
-            if count < batch.shape[axis]:
-                values = step.kept[step.kept_start[scopes[:, axis], None] + np.arange(count)]
-                shape = [len(rows), *(count if n == axis else 1 for n in range(len(batch.shape)))]
-                tables = np.take_along_axis(tables, values.reshape(shape), 1 + axis)
-        yield FactorBatch(scopes, tables)

@@ -8,6 +8,7 @@ from cgbg.solving.cores import usable_cores, using_cores
 from cgbg.solving.presolving import reduced_run
 from cgbg.solving.registry import available_backends
 from cgbg.solving.result import Progress, Result, Status, StopReason, TracePoint
+from cgbg.solving.rewriting import rewritten_run
 from cgbg.solving.run import Run
 from cgbg.solving.solver import solve
 from cgbg.solving.watching import abandoned_flag
@@ -33,6 +34,7 @@ __all__ = [
     "reduced_run",
     "require_count",
     "require_memory",
+    "rewritten_run",
     "solve",
     "suggest",
     "usable_cores",

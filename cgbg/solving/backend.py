@@ -16,6 +16,7 @@ class Backend(ABC):
 
     name: ClassVar[str]
     exact: ClassVar[bool] = False  # given time, it proves the optimum of any graph it accepts
+    takes_counts: ClassVar[bool] = False  # otherwise `solve` rewrites count factors as tables
     requires: ClassVar[tuple[str, ...]] = ()  # top-level modules that must be installed
     extra: ClassVar[str | None] = None  # the extra of cgbg that installs them
     _any_thread: ClassVar[bool] = False  # whether `solve` may be watched; see watching.py

@@ -56,9 +56,11 @@ class Presolved(Backend):
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self.__dict__["_any_thread"] = backend._any_thread
+        self.__dict__.update(_any_thread=backend._any_thread, takes_counts=backend.takes_counts)
 
     def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
+        if graph.counts.size:  # the reductions work on tables
+            return self._backend.solve(graph, run)
         run.used("presolve")
         reduction, reason, proved = reduce_with(graph, run.check), None, False
         with reduced_run(reduction, run) as whole:

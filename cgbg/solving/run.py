@@ -49,6 +49,7 @@ class Run:
         self._history: list[tuple[float, int]] = []  # values, and the messages sent so far
         self._is_guess = False  # whether `best` is no more than a starting point
         self._polls: list[Callable[[], object]] = []
+        self._mend: Callable[[Ints], Ints] = lambda indices: indices  # applied to each answer
         self._enough: float | None = None
         self._whole: Run | None = None  # the run that this is a part of
 
@@ -101,7 +102,7 @@ class Run:
     def offer(self, assignment: Assignment) -> float:
         """Score an answer, keep it if it is the best so far, and return its value."""
         try:
-            indices = self._graph.indices(assignment)
+            indices = self._mend(self._graph.indices(assignment))
         except ModelError as error:
             raise BackendError(f"The backend offered an invalid answer. {error}") from error
         value = self._graph.value(indices)
@@ -118,7 +119,8 @@ class Run:
 
     def record(self, assignment: Assignment, messages: int) -> None:
         """Add an iteration to `Result.history`, with the messages sent so far. It is no offer."""
-        self._history.append((self._graph.value(assignment), messages))
+        value = self._graph.value(self._mend(self._graph.indices(assignment)))
+        self._history.append((value, messages))
 
     def prove(self, bound: float) -> None:
         """Declare that no assignment's value exceeds `bound`, rounding errors included.
@@ -170,6 +172,8 @@ class Run:
         part = Run(graph, self.seed, self._clock, deadline, relay)
         part._whole, part._methods, part._polls = self, self._methods, self._polls
         part._history = self._history
+        if graph is self._graph:
+            part._mend = self._mend
         try:
             yield part
         except Stopped:

@@ -4,6 +4,7 @@ import copy
 import math
 import os
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -20,6 +21,7 @@ from cgbg.solving.monitor import Monitor, ProgressCallback, reporting
 from cgbg.solving.options import options_of
 from cgbg.solving.presolving import Presolved
 from cgbg.solving.result import GUESS, Iteration, Result, StopReason
+from cgbg.solving.rewriting import solve_rewritten
 from cgbg.solving.run import Run, Stopped
 from cgbg.solving.watching import is_large, watch
 
@@ -37,11 +39,16 @@ def solve(
 ) -> Result:
     """Find the best assignment of `graph`, and say what is proved about it.
 
-    The time limit, in seconds, covers translation too; at the limit or at Ctrl-C the best answer
-    so far is returned. Without a limit, the same seed gives the same answer; `seed=None` draws
-    one. The answer is never worse than `initial`. `progress` is True for a bar on a terminal, or
-    a function that receives `Progress`. `presolve=True` gives the backend the components of
-    `cgbg.reduce(graph)` in place of the graph. Other keywords are the backend's own options.
+    Args:
+        graph: The problem. For a game, give `game.compile()`.
+        backend: A name from `available_backends()`, or a `Backend`.
+        time_limit: Seconds, translation included. At the limit or at Ctrl-C the best answer so far
+            is returned.
+        seed: Without a time limit, the same seed gives the same answer. None draws one.
+        initial: A result, an assignment or a policy. The answer is never worse.
+        progress: True shows a bar on a terminal, and a function receives each `Progress`.
+        presolve: True gives the backend the components of `cgbg.reduce(graph)` in its place.
+        options: The backend's own.
 
     >>> graph = FactorGraph({"x": ["low", "high"]}, [(["x"], [1.0, 2.5])])
     >>> result = solve(graph)
@@ -66,7 +73,7 @@ def solve(
                 if solver._any_thread and is_large(problem):
                     returned, run = _solve_watched(solver, problem, run, monitor)
                 else:
-                    returned = solver.solve(problem, run)
+                    returned = solve_rewritten(solver, problem, run)
             except MemoryError as error:
                 raise TooLargeError(
                     f"Backend {name!r} ran out of memory. Try 'maxplus', which needs the least."
@@ -128,7 +135,9 @@ def _solve_watched(
     returned = None
     with monitor.deferring(run) as deliver:
         try:
-            returned = watch(partial(solver.solve, graph, run), seconds_over, deliver, leave)
+            returned = watch(
+                partial(solve_rewritten, solver, graph, run), seconds_over, deliver, leave
+            )
         except KeyboardInterrupt:
             clock.interrupted = True
     return returned, kept
@@ -142,7 +151,17 @@ def initial_indices(graph: FactorGraph, initial: Result | Assignment | None) -> 
     if isinstance(initial, str | os.PathLike):
         raise ModelError("initial must be a result or an assignment. Read a file with cgbg.load.")
     assignment = initial.assignment if isinstance(initial, Result) else initial
+    is_policy = isinstance(assignment, Mapping) and isinstance(
+        next(iter(assignment.values()), 0), Mapping
+    )
+    if is_policy and graph._origin is None:
+        raise ModelError(
+            "initial is a policy, and this graph does not come straight from game.compile(). "
+            "Give game.assignment(policy)."
+        )
     try:
+        if is_policy and graph._origin:
+            assignment = graph._origin.assignment(assignment)
         return None if assignment is None else graph.indices(assignment)
     except ModelError as error:
         raise ModelError(f"initial does not fit this graph. {error}") from None

@@ -12,8 +12,8 @@ from cgbg.decpomdp.model.numbered import NumberedModel
 from cgbg.decpomdp.policy import Step, history_count
 from cgbg.errors import ModelError, brief, suggest
 from cgbg.games import Agent
-from cgbg.games.game import require_keys
 from cgbg.games.parts import Label
+from cgbg.games.policy import require_keys
 from cgbg.graph import Floats, Ints
 from cgbg.graph.building import label_index
 

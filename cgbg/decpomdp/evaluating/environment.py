@@ -10,7 +10,7 @@ from pettingzoo import ParallelEnv
 from cgbg.decpomdp.evaluating.simulation import Runs, Simulator
 from cgbg.decpomdp.model.numbered import NumberedModel
 from cgbg.errors import ModelError
-from cgbg.games.game import require_keys
+from cgbg.games.policy import require_keys
 from cgbg.graph import Ints
 from cgbg.graph.building import label_index
 

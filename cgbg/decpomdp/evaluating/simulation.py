@@ -18,7 +18,7 @@ from cgbg.graph import Floats, Ints, offsets_of
 from cgbg.solving import usable_cores
 
 World = NDArray[np.int32]  # [variables, runs]
-_ENTRIES_A_CHUNK = 2**16
+_ENTRIES_A_CHUNK = 2**18  # each chunk has a seed of its own, so this fixes the draws
 _SECONDS_A_DRAW = 8e-9  # one variable at one stage of one run, roughly
 _POLL_SECONDS = 0.02
 
@@ -105,7 +105,7 @@ class Simulator:
             OBSERVATION: 2 * factors + agents,
         }
         self.variables = 2 * (factors + agents)
-        self.runs_a_chunk = max(32, _ENTRIES_A_CHUNK // max(factors, agents))
+        self.runs_a_chunk = max(16, _ENTRIES_A_CHUNK // (factors + agents))
         self._discount = model.discount
         self._observations = np.array([len(agent.types) for agent in model.agents])[:, None]
         starts = (Local(table, ((STATE, f),)) for f, table in enumerate(model.initial))

@@ -78,7 +78,8 @@ def to_networkx(model: Game | FactorGraph) -> Any:
 
     For a game, nodes are the agents' names, with `types` and `actions`, and an edge lists the
     `components` that its two agents share. For a factor graph, nodes are ("variable", name), with
-    `labels` and `group`, and ("factor", number), with `table`; both have `kind` and `bipartite`.
+    `labels` and `group`, and ("factor", number), with `table` or `count`; both have
+    `kind` and `bipartite`.
     """
     import networkx
 
@@ -89,8 +90,8 @@ def to_networkx(model: Game | FactorGraph) -> Any:
         )
         scopes = (
             p
-            for b in model._batches
-            for p in zip(b.numbers.tolist(), b.scopes.tolist(), strict=True)
+            for numbers, own in model._scopes()
+            for p in zip(numbers.tolist(), own.tolist(), strict=True)
         )
         for number, scope in sorted(scopes):
             for pair in combinations((model.agents[index].name for index in scope), 2):
@@ -102,8 +103,10 @@ def to_networkx(model: Game | FactorGraph) -> Any:
             network.add_node(
                 ("variable", name), kind="variable", bipartite=0, labels=labels, group=group
             )
-        for number, (names, table) in enumerate(model.factors()):
-            network.add_node(("factor", number), kind="factor", bipartite=1, table=table)
+        factors: list[tuple[Any, dict[str, Any]]] = [(s, {"table": t}) for s, t in model.factors()]
+        factors += [(own.scope, {"count": own}) for own in model.count_factors()]
+        for number, (names, data) in enumerate(factors):
+            network.add_node(("factor", number), kind="factor", bipartite=1, **data)
             network.add_edges_from(
                 (("factor", number), ("variable", n), {"axis": i}) for i, n in enumerate(names)
             )

@@ -11,7 +11,13 @@ import numpy as np
 
 from cgbg.checks import as_floats
 from cgbg.errors import FormatError, ModelError, OptionError, brief, suggest
-from cgbg.formats.others.weights import LARGEST_LOG, Factors, log_extent, merged_factors
+from cgbg.formats.others.weights import (
+    LARGEST_LOG,
+    Factors,
+    counts_as_tables,
+    log_extent,
+    merged_factors,
+)
 from cgbg.formats.plumbing.files import warn
 from cgbg.graph import FactorGraph, require_graph
 
@@ -86,6 +92,9 @@ def to_pgmpy(graph: FactorGraph, kind: Literal["markov", "factor_graph"] = "mark
         warnings.simplefilter("ignore")  # its import warns of its own deprecations
         from pgmpy import models
         from pgmpy.factors.discrete import DiscreteFactor
+    if graph.counts.size:
+        graph, loss = counts_as_tables(graph)
+        warn("to_pgmpy", f"the model loses {loss}.")
     tables = _within_range(merged_factors(graph))
     tables.pop((), None)
     covered = {variable for scope in tables for variable in scope}

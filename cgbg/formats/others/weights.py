@@ -6,6 +6,7 @@ import numpy as np
 
 from cgbg.checks import Floats
 from cgbg.graph import FactorBatch, FactorGraph
+from cgbg.reductions import tabulate_counts
 
 LARGEST_LOG = 708.0  # exp of more, or of less than minus this, leaves float64's normal range
 Factors = dict[tuple[int, ...], Floats]
@@ -52,3 +53,11 @@ def lost_annotations(graph: FactorGraph) -> list[str]:
         "the groups": graph.group_ids is not None,
     }
     return [name for name, present in held.items() if present]
+
+
+def counts_as_tables(graph: FactorGraph) -> tuple[FactorGraph, str]:
+    """The graph for a format that has no count factors, and what to tell the user."""
+    tables = tabulate_counts(graph).graph
+    hidden = len(tables.sizes) - len(graph.sizes)
+    more = f", with {hidden:,} hidden variables after the graph's own" if hidden else ""
+    return tables, f"the count factors, which become exact tables{more}"

@@ -5,16 +5,24 @@ from typing import IO, Any
 
 from cgbg.decpomdp import DecPomdp, SequentialPolicy
 from cgbg.errors import FormatError, brief, suggest
-from cgbg.formats.ours import decpomdp_json, game_json, graph_json, policy_json, result_json
+from cgbg.formats.ours import (
+    decpomdp_json,
+    game_json,
+    game_policy,
+    graph_json,
+    policy_json,
+    result_json,
+)
 from cgbg.formats.plumbing import strict_json
 from cgbg.formats.plumbing.files import Source
-from cgbg.games import Game
+from cgbg.games import Game, Policy
 from cgbg.graph import FactorGraph
 from cgbg.solving import Result
 
 _KINDS = {
     Game: game_json,
     FactorGraph: graph_json,
+    Policy: game_policy,
     DecPomdp: decpomdp_json,
     SequentialPolicy: policy_json,
     Result: result_json,

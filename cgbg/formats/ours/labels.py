@@ -45,3 +45,10 @@ def plain_domain(labels: Sequence[Hashable]) -> int | list[Any]:
 def read_domain(value: object, place: str) -> Any:
     """A list of labels, or what should be a count."""
     return read_labels(value, place) if isinstance(value, list) else strict_json.whole(value)
+
+
+def with_text_keys(content: Any) -> Any:
+    """Nested dicts and lists, with tuples and Booleans as keys spelt as `str` does."""
+    if isinstance(content, dict):
+        return {str(key): with_text_keys(value) for key, value in content.items()}
+    return list(map(with_text_keys, content)) if isinstance(content, list) else content

@@ -9,7 +9,7 @@ import math
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -22,12 +22,12 @@ from cgbg.formats.ours import decpomdp_json, game_json, graph_json
 from cgbg.formats.ours.labels import plain_domain, plain_label, read_domain, read_labels
 from cgbg.formats.plumbing import strict_json
 from cgbg.formats.plumbing.files import Source
-from cgbg.games import Game
+from cgbg.games import Agent, Game
+from cgbg.games.counting import Tally, tally_of
 from cgbg.games.parts import ComponentBatch
-from cgbg.graph import FactorGraph
+from cgbg.graph import Counts, FactorGraph
 from cgbg.graph.building import checked_batch
 
-VERSION = 1
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -56,7 +56,7 @@ def write(model: Game | FactorGraph | DecPomdp, file: IO[bytes]) -> None:
         header, arrays = (
             _game_contents(model) if isinstance(model, Game) else _graph_contents(model)
         )
-    header = {"version": VERSION} | header | {"arrays": list(arrays)}
+    header = {"version": 1} | header | {"arrays": list(arrays)}
     text = np.frombuffer(json.dumps(header).encode(), np.uint8)
     np.savez(file, header=text, allow_pickle=False, **arrays)
 
@@ -70,11 +70,16 @@ def _batch_arrays(batches: Iterable[Any]) -> dict[str, Any]:
 
 
 def _game_contents(game: Game) -> Contents:
-    header = {
+    header: dict[str, Any] = {
         "format": game_json.FORMAT,
         "agents": list(map(game_json.plain_agent, game.agents)),
         "batches": len(game._batches),
     }
+    if game._tallies:
+        counts = [
+            [t.number, game_json.plain_component(t.component(game.agents))] for t in game._tallies
+        ]
+        header |= {"version": 2, "counts": counts}
     return header, _batch_arrays(game._batches)
 
 
@@ -94,6 +99,9 @@ def _graph_contents(graph: FactorGraph) -> Contents:
     arrays = {"domain_ids": np.array([numbers[keys[id(d)]] for d in graph.domains], np.int64)}
     if graph.group_ids is not None:
         arrays["group_ids"] = graph.group_ids
+    if graph.counts.size:
+        header["version"] = 2
+        arrays |= {f"counts_{field}": array for field, array in graph.counts._asdict().items()}
     return header, arrays | _batch_arrays(graph.batches)
 
 
@@ -190,9 +198,13 @@ def _read_graph(header: dict[str, Any], arrays: dict[str, Any], source: Source) 
     batches = [
         (scopes, tables) for scopes, tables in _batches(header, arrays, ("scopes", "tables"))
     ]
+    has_counts = header["version"] > 1 and "counts_start" in arrays
+    counts = [_take(arrays, f"counts_{field}") for field in Counts._fields if has_counts]
     source.limits.require("max_variables", len(names), "variables")
     source.limits.require(
-        "max_entries", sizes.sum() + sum(t.size for _, t in batches), "values and table entries"
+        "max_entries",
+        sizes.sum() + sum(t.size for _, t in batches) + sum(a.size for a in counts),
+        "values and table entries",
     )
     return FactorGraph.from_arrays(
         sizes,
@@ -203,6 +215,7 @@ def _read_graph(header: dict[str, Any], arrays: dict[str, Any], source: Source) 
         group_ids=arrays.pop("group_ids", None),
         cutoff=header["cutoff"],
         copy=False,
+        counts=Counts(*(a.astype(a.dtype.newbyteorder("=")) for a in counts)) if counts else None,
     )
 
 
@@ -213,7 +226,8 @@ def _read_game(header: dict[str, Any], arrays: dict[str, Any], source: Source) -
     sizes = np.array([len(a.types) for a in agents] + [len(a.actions) for a in agents], np.int64)
     listed = _batches(header, arrays, ComponentBatch._fields)
     source.limits.require("max_entries", sum(batch[3].size for batch in listed), "table entries")
-    total = sum(batch[0].size for batch in listed)
+    tallies = _read_tallies(header, agents, source)
+    total = len(tallies) + sum(batch[0].size for batch in listed)
     batches = []
     for number, (numbers, scopes, probability, payoff) in enumerate(listed):
         place = f"batch {number}"
@@ -224,7 +238,24 @@ def _read_game(header: dict[str, Any], arrays: dict[str, Any], source: Source) -
         payoff = checked_batch((both, payoff), sizes, place, copy=False).tables
         if len(numbers := _indices(numbers, f"numbers_{number}", len(scopes), total)):
             batches.append(ComponentBatch(numbers, scopes, probability, payoff))
-    return Game._from_batches(agents, batches)
+    used = [tally.number for tally in tallies] + [n for b in batches for n in b.numbers.tolist()]
+    if tallies and sorted(used) != list(range(total)):
+        raise FormatError("the components' numbers have gaps or repeats. Copy the file again.")
+    return Game._from_batches(agents, batches, tallies)
+
+
+def _read_tallies(header: dict[str, Any], agents: list[Agent], source: Source) -> list[Tally]:
+    counts = {}
+    for entry in strict_json.items(header.get("counts", []), place := "the key 'counts'"):
+        strict_json.require_version(header, 2, "the header has counts")
+        if list(map(type, strict_json.items(entry, place))) != [int, dict] or entry[0] in counts:
+            raise FormatError(f"{place} must pair distinct numbers with components.")
+        counts[entry[0]] = game_json.read_count(entry[1], f"component {entry[0]}")
+    source.limits.require(
+        "max_entries", sum(map(game_json.count_entries, counts.values())), "table entries"
+    )
+    position: dict[Hashable, int] = {agent.name: index for index, agent in enumerate(agents)}
+    return [tally_of(count, number, agents, position) for number, count in counts.items()]
 
 
 def _read_decpomdp(header: dict[str, Any], arrays: dict[str, Any], source: Source) -> DecPomdp:
@@ -234,12 +265,12 @@ def _read_decpomdp(header: dict[str, Any], arrays: dict[str, Any], source: Sourc
 
 # The reader, the latest version, and the header's required and optional keys.
 _KINDS: dict[str, tuple[Callable[..., object], int, Sequence[str], Sequence[str]]] = {
-    game_json.FORMAT: (_read_game, VERSION, ["agents", "batches"], []),
+    game_json.FORMAT: (_read_game, 2, ["agents", "batches"], ["counts"]),
     graph_json.FORMAT: (
         _read_graph,
-        VERSION,
+        2,
         ["sense", "cutoff", "names", "domains", "batches"],
         [],
     ),
-    decpomdp_json.FORMAT: (_read_decpomdp, VERSION, decpomdp_json.REQUIRED, decpomdp_json.OPTIONAL),
+    decpomdp_json.FORMAT: (_read_decpomdp, 1, decpomdp_json.REQUIRED, decpomdp_json.OPTIONAL),
 }

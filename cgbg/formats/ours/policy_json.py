@@ -7,6 +7,7 @@ from cgbg.decpomdp import SequentialPolicy
 from cgbg.decpomdp.policy import Node, Stages
 from cgbg.errors import FormatError, brief
 from cgbg.formats.ours import game_json
+from cgbg.formats.ours.labels import read_label, with_text_keys
 from cgbg.formats.plumbing import strict_json
 from cgbg.formats.plumbing.limits import Limits
 from cgbg.games import Agent
@@ -16,7 +17,7 @@ FORMAT, VERSION = "cgbg-policy", 1
 
 
 def write(policy: SequentialPolicy, file: IO[bytes]) -> None:
-    header = {"format": FORMAT, "version": VERSION, "policy": policy.to_dict()}
+    header = {"format": FORMAT, "version": VERSION, "policy": with_text_keys(policy.to_dict())}
     strict_json.write(file, header, {"agents": map(game_json.plain_agent, policy.agents)})
 
 
@@ -59,5 +60,7 @@ def _read_node(agent: Agent, plain: object, next_nodes: int, place: str) -> Node
             raise FormatError(
                 f"{place}.next leads to node {brief(node)}. It must be 0 to {next_nodes - 1}."
             )
-    action = label_index(fields["action"], agent.actions, agent.name, f"{place}: agent")
+    action = label_index(
+        read_label(fields["action"], place), agent.actions, agent.name, f"{place}: agent"
+    )
     return Node(action, tuple(onward[label] for label in heard))

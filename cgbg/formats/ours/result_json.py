@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from typing import IO, Any, get_args
 
 from cgbg.errors import FormatError, brief, suggest
-from cgbg.formats.ours.labels import plain_label, read_label, read_labels
+from cgbg.formats.ours.labels import plain_label, read_label, read_labels, with_text_keys
 from cgbg.formats.plumbing import strict_json
 from cgbg.formats.plumbing.limits import Limits
 from cgbg.games import Policy
@@ -31,7 +31,9 @@ def plain_assignment(result: Result) -> dict[str, object] | None:
 
 def write(result: Result, file: IO[bytes], policy: Policy | None = None) -> None:
     content = {"format": FORMAT, "version": VERSION, **figures(result), "sense": result.sense}
-    content |= {"methods": result.methods} | ({} if policy is None else {"policy": policy})
+    content |= {"methods": result.methods} | (
+        {} if policy is None else {"policy": with_text_keys(policy)}
+    )
     content["assignment"] = plain_assignment(result)
     if not all(isinstance(name, str) for name in result.assignment or ()):
         content["variables"] = plain_label(tuple(result.assignment or ()))

@@ -112,6 +112,13 @@ def document(
     return record(value, "the top level", ["format", "version", *required], ["$schema", *optional])
 
 
+def require_version(content: dict[str, Any], least: int, reason: str) -> None:
+    if content["version"] < least:
+        raise FormatError(
+            f"{reason}, which version {content['version']} lacks. Set 'version' to {least}."
+        )
+
+
 def whole(value: Any) -> Any:
     """Some programs write the count 3 as 3.0."""
     return int(value) if isinstance(value, float) and value.is_integer() else value

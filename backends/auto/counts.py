@@ -1,0 +1,178 @@
+"""The steps of `auto` on a graph with count factors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from cgbg.graph import FactorGraph, Floats, add_upward, count_entries
+from cgbg.reductions import cost_as_tables, tabulate_counts
+from cgbg.solving import Run, TooLargeError, rewritten_run
+
+from ..cpsat import CpSat
+from ..maxplus import MaxPlus
+from ..shared.effort import Effort, sharing
+from ..shared.loading import load_kernels
+from . import eliminating
+
+if TYPE_CHECKING:
+    from ..counting.annealing import Annealer
+    from ..counting.model import Model
+    from ..counting.pricing import Prices
+
+_MOST_COUNTERS, _MOST_ENTRIES = 3000, 2e7  # for counts to be written as tables
+_FIRST_ROUNDS = 3
+_MAX_PLUS_SHARE, _BOUND_SHARE, _TABLES_SHARE, _SEARCH_SHARE = (
+    0.25,
+    0.3,
+    0.4,
+    0.8,
+)  # of the time left
+_SETTLED = 0.01  # of the gap; a temperature that gains less is the last
+# Entries and literals. Exact search is for small graphs, and those that are all but proved.
+_SMALL, _MOST_SEARCHED, _NEARLY_CLOSED = 5000, 200_000, 1e-3
+
+
+@dataclass
+class Work:
+    graph: FactorGraph
+    run: Run
+    effort: Effort
+    stack: ExitStack
+    solve_tables: Callable[[FactorGraph, Run], None]
+
+    @cached_property
+    def model(self) -> tuple[Model, Floats]:
+        load_kernels(self.run, "counting.annealing")
+        from ..counting.model import model_of
+
+        return model_of(self.graph)
+
+    @cached_property
+    def annealer(self) -> Annealer:
+        model = self.model[0]
+        from cgbg.compiling.threads import Pair
+
+        from ..counting.annealing import Annealer
+
+        self.run.used("annealing")
+        return Annealer(
+            model, self.run, self.effort, self.stack.enter_context(Pair(self.run.check))
+        )
+
+    @cached_property
+    def prices(self) -> Prices:
+        load_kernels(self.run, "counting.pricing")
+        from ..counting.pricing import Prices
+
+        return Prices(*self.model, self.annealer.scale)
+
+
+def solve_as_tables_if_small(work: Work) -> None:
+    """Counts that are small tables anyway get all the other steps; short chains get elimination."""
+    counters, entries = cost_as_tables(work.graph)
+    if entries <= _MOST_ENTRIES and (
+        not counters or counters + len(work.graph.sizes) <= _MOST_COUNTERS
+    ):
+        reduction = tabulate_counts(work.graph)
+        with rewritten_run(reduction, work.run) as run:
+            run.settle_for(0.0)
+            if counters:
+                with sharing(reduction.graph, run, 0.5) as part:
+                    eliminating.solve_if_cheap(reduction.graph, part)
+            else:
+                work.solve_tables(reduction.graph, run)
+
+
+def anneal_briefly(work: Work) -> None:
+    for _ in range(_FIRST_ROUNDS):
+        if work.effort.seconds > (1 - _BOUND_SHARE) * work.effort.limit:
+            work.annealer.advance()
+
+
+def run_max_plus(work: Work) -> None:
+    work.run.used("maxplus")
+    with work.run.part(work.graph, _MAX_PLUS_SHARE * work.run.remaining) as part:
+        MaxPlus(restarts=2).solve(work.graph, part)
+    if part.best is not None:
+        work.annealer.absorb(part.best)
+
+
+def bound_by_prices(work: Work) -> None:
+    run, prices = work.run, work.prices
+    from ..counting.model import lowest_total
+
+    lowest = lowest_total(*work.model)
+    run.used("lagrangian bound")
+    run.prove(bound := prices.bound())
+    until = (1 - _BOUND_SHARE) * work.effort.seconds
+    while not prices.is_cold and work.effort.seconds > until:
+        run.check()
+        with run.part(work.graph, run.remaining - until) as part:
+            work.effort.spend(prices.cool(part.check))
+        before, bound = bound, prices.bound()
+        run.prove(bound if bound >= lowest else -math.inf)
+        if 0 <= before - bound < _SETTLED * (bound - run.value) < math.inf:
+            return
+
+
+def bound_by_priced_tables(work: Work) -> None:
+    """With prices in place of the counts, the other steps can merge groups and add regions."""
+    if not len(work.model[0].floor) or not work.effort.is_timed:
+        return
+    tables, rest = work.prices.priced_tables(work.graph)
+
+    def relay(part: Run) -> None:
+        work.run.prove(add_upward(part.bound, rest))
+
+    seconds = _TABLES_SHARE * work.run.remaining
+    with work.run.part(tables, seconds, relay) as part, suppress(TooLargeError):
+        part.settle_for(0.0)
+        work.solve_tables(tables, part)
+    if part.best is not None:
+        work.run.offer(part.best)
+        work.annealer.mend(part.best)
+
+
+def anneal_until_stalled(work: Work) -> None:
+    until = work.effort.seconds / 2
+    while not work.annealer.is_stalled and work.effort.seconds > until:
+        work.annealer.advance()
+
+
+def search_if_promising(work: Work) -> None:
+    run, entries = work.run, count_entries(work.graph)
+    is_close = run.bound - run.value <= _NEARLY_CLOSED * abs(run.value)  # or there is no answer
+    if entries > (
+        CpSat.max_entries if run.best is None else _MOST_SEARCHED if is_close else _SMALL
+    ):
+        return
+    run.used("cpsat")
+    is_brief = run.best is not None and not work.effort.is_timed
+    with sharing(work.graph, run, _SEARCH_SHARE) as part:
+        if run.best is not None:
+            part.offer(run.best)
+        CpSat({"max_deterministic_time": 10.0} if is_brief else {}, neighbourhoods=False).solve(
+            work.graph, part
+        )
+
+
+def anneal_to_the_limit(work: Work) -> None:
+    while work.effort.is_timed:
+        work.annealer.advance()
+
+
+STEPS = (
+    solve_as_tables_if_small,
+    anneal_briefly,
+    run_max_plus,
+    bound_by_prices,
+    bound_by_priced_tables,
+    anneal_until_stalled,
+    search_if_promising,
+    anneal_to_the_limit,
+)

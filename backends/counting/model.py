@@ -1,0 +1,130 @@
+"""A graph with counts as the kernels read it. Values are numbered through the whole graph."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cgbg.graph import Counts, FactorBatch, FactorGraph, Floats, Ints, offsets_of, ragged_range
+from cgbg.solving import require_memory
+
+EPSILON = 2.0**-52
+
+
+class Model(NamedTuple):
+    """Count factor f has an entry for each count k, at `start[f] + f + k`.
+
+    The tables are those over two variables or more. An *edge* is a place in one's scope.
+    """
+
+    value_start: Ints  # [variables + 1]
+    unary: Floats  # [values]: the sum of the variable's own tables, rounded up
+    start: Ints  # [counts + 1]
+    variable: Ints  # [literals]
+    value: Ints  # [literals]
+    soft: Floats  # the payoff at the nearest allowed count
+    excess: Floats  # the distance to that count
+    holder_start: Ints  # [values + 1]
+    holder: NDArray[np.int32]  # the count factors that count each value
+    edge_start: Ints  # [tables + 1]
+    edge_variable: Ints  # [edges]
+    edge_table: Ints  # [edges]
+    stride: Ints  # [edges]
+    message_start: Ints  # [edges + 1]
+    table_start: Ints  # [tables + 1]
+    entries: Floats
+    floor: Floats  # [tables]: the lowest allowed entry
+    touch_start: Ints  # [variables + 1]
+    touch: Ints  # each variable's edges
+
+
+def _joined(parts: list[NDArray[np.generic]], kind: type = np.int64) -> NDArray[Any]:
+    return np.concatenate([np.zeros(0, kind), *(part.ravel() for part in parts)])
+
+
+def _grouped(keys: Ints, count: int) -> tuple[Ints, Ints]:
+    return offsets_of(np.bincount(keys, minlength=count)), np.argsort(keys, kind="stable")
+
+
+def _unary(batches: list[FactorBatch], value_start: Ints) -> Floats:
+    values = _joined([value_start[b.scopes] + np.arange(b.shape[0]) for b in batches])
+    entries, size = _joined([b.tables for b in batches], float), value_start[-1]
+    magnitude = np.bincount(values, np.abs(np.where(np.isinf(entries), 0.0, entries)), size)
+    additions = np.maximum(0, np.bincount(values, minlength=size) - 1)
+    return np.asarray(np.bincount(values, entries, size) + EPSILON * additions * magnitude, float)
+
+
+def _by_count(counts: Counts) -> tuple[Floats, Floats]:
+    lengths = np.diff(counts.start) + 1
+    factors, first = np.repeat(np.arange(counts.size), lengths), offsets_of(lengths)
+    payoffs = counts.paid_at(ragged_range(0 * lengths, lengths), factors)
+    places, far = np.arange(len(payoffs)), 3 * len(payoffs)
+    below = np.maximum.accumulate(np.where(payoffs > -np.inf, places, -far))
+    above = np.minimum.accumulate(np.where(payoffs > -np.inf, places, far)[::-1])[::-1]
+    below = np.where(below >= first[factors], below, -far)
+    above = np.where(above < first[factors + 1], above, far)
+    nearest = np.where(places - below <= above - places, below, above)
+    exists = np.abs(nearest) < far
+    soft = np.where(exists, payoffs.take(nearest, mode="clip"), 0.0)
+    return soft, np.where(exists, np.abs(nearest - places), 1.0)
+
+
+def model_of(graph: FactorGraph) -> tuple[Model, Floats]:
+    """The model, and the constants that it leaves out."""
+    entries = 2 * sum(b.tables.size for b in graph.batches) + 6 * int(graph.sizes.sum())
+    size = 8 * (entries + 30 * len(graph.counts.variables))
+    require_memory(size, "This graph with counts", "Split the graph.")
+    is_certain = graph.sizes[graph.counts.variables] == 1
+    counts = graph.counts.restricted(np.where(is_certain, -1, graph.counts.values), is_certain)
+    batches, value_start = [batch.squeezed() for batch in graph.batches], offsets_of(graph.sizes)
+    wide = [batch for batch in batches if len(batch.shape) > 1]
+    tables = [len(batch.tables) for batch in wide]
+    value, edge_variable = (
+        value_start[counts.variables] + counts.values,
+        _joined([b.scopes for b in wide]),
+    )
+    holder_start, by_value = _grouped(value, value_start[-1])
+    arities = np.repeat([len(batch.shape) for batch in wide], tables).astype(np.int64)
+    strides = [np.cumprod([1, *batch.shape[:0:-1]])[::-1] for batch in wide]
+    floors = [batch.rows.min(axis=1, where=batch.rows > -np.inf, initial=np.inf) for batch in wide]
+    model = Model(
+        value_start,
+        _unary([batch for batch in batches if len(batch.shape) == 1], value_start),
+        counts.start.copy(),
+        counts.variables.copy(),
+        value,
+        *_by_count(counts),
+        holder_start,
+        counts.owners[by_value].astype(np.int32),
+        offsets_of(arities),
+        edge_variable,
+        np.repeat(np.arange(len(arities)), arities),
+        _joined(list(map(np.tile, strides, tables))),
+        offsets_of(graph.sizes[edge_variable]),
+        offsets_of(np.repeat([batch.rows.shape[1] for batch in wide], tables)),
+        _joined([batch.tables for batch in wide], float),
+        np.nan_to_num(_joined(floors, float), posinf=0.0),
+        *_grouped(edge_variable, len(graph.sizes)),
+    )
+    return model, _joined([batch.tables for batch in batches if not batch.shape], float)
+
+
+def widest_step(model: Model) -> float:
+    """A limit on what one entry can gain over another of the same factor."""
+    finite = (own[np.isfinite(own)] for own in (model.unary, model.soft, model.entries))
+    return max(float(np.ptp(own)) if len(own) else 0.0 for own in finite) or 1.0
+
+
+def sweep_work(model: Model) -> float:
+    """Rough nanoseconds of one pass over the variables."""
+    return 1.2 * len(model.value) + 5.0 * (len(model.unary) + int(model.message_start[-1])) + 200
+
+
+def lowest_total(model: Model, constants: Floats) -> float:
+    """Under the value of every allowed assignment, with room for rounding."""
+    own = np.nan_to_num(model.unary, neginf=0.0)
+    counted = np.minimum.reduceat(model.soft, model.start[:-1] + np.arange(len(model.start) - 1))
+    terms = np.concatenate(
+        [np.minimum.reduceat(own, model.value_start[:-1]), counted, model.floor, constants]
+    )
+    return float(terms.sum() - 1e-6 * np.abs(terms).sum())

@@ -1,0 +1,193 @@
+"""Lists of the joint types that can occur, for components that are too wide for a table."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cgbg.checks import (
+    Floats,
+    Ints,
+    as_floats,
+    as_list,
+    frozen,
+    require_count,
+    require_distinct,
+    require_memory,
+)
+from cgbg.errors import ModelError, brief, suggest
+from cgbg.games.probability import distribution_of, normalised
+from cgbg.graph import tabulating
+from cgbg.graph.labelled import is_pandas
+
+
+class Scenarios:
+    """Joint types with their probabilities. Each component reads the columns of its own agents.
+
+    Args:
+        agents: The agents' names.
+        types: A row for each scenario, with a type for each agent.
+        probability: One for each scenario. By default they are equally likely.
+
+    >>> Scenarios(["a", "b"], [["wet", "wet"], ["dry", "wet"]], [0.25, 0.75])
+    Scenarios(2 of 2 agents)
+    """
+
+    def __init__(
+        self,
+        agents: Iterable[Hashable],
+        types: Iterable[Sequence[Hashable]],
+        probability: ArrayLike | None = None,
+    ) -> None:
+        self.agents: tuple[Any, ...] = tuple(as_list(agents, "The scenarios' agents"))
+        require_distinct(self.agents, "The scenarios' agents")
+        rows = as_list(types, "The scenarios")
+        self.types = tuple(tuple(as_list(row, f"Scenario {n}")) for n, row in enumerate(rows))
+        if not self.types:
+            raise ModelError("There are no scenarios. Give at least one.")
+        for number, row in enumerate(self.types):
+            if len(row) != len(self.agents):
+                raise ModelError(
+                    f"Scenario {number} has {len(row)} types. Give one for each of "
+                    f"{len(self.agents)} agents."
+                )
+        place, count = "The probability of the scenarios", len(self.types)
+        chances = (
+            np.full(count, 1 / count) if probability is None else as_floats(probability, place)
+        )
+        if chances.shape != (count,):
+            raise ModelError(f"{place} has shape {chances.shape}. Give {count} numbers.")
+        self.probability: Floats = normalised(chances[None], lambda _: place)[0]
+        frozen(self.probability)
+        self._column = {str(name): number for number, name in enumerate(self.agents)}
+        self._frame: Any = None  # whose rows an error names
+
+    def __len__(self) -> int:
+        return len(self.types)
+
+    def __repr__(self) -> str:
+        return f"Scenarios({len(self):,} of {len(self.agents):,} agents)"
+
+    @classmethod
+    def from_frame(
+        cls, frame: Any, probability: Hashable = None, *, weight: Hashable = None
+    ) -> Self:
+        """Take logged cases from a data frame, with a row a case and a column an agent.
+
+        Args:
+            frame: Columns that name no agent, such as a date, do no harm.
+            probability: The column of probabilities. By default the rows are equally likely.
+            weight: In place of that, a column such as how often each case occurred.
+
+        >>> import pandas
+        >>> log = pandas.DataFrame({"a": ["wet", "dry"], "days": [1, 3]})
+        >>> Scenarios.from_frame(log, weight="days").probability.tolist()
+        [0.25, 0.75]
+        """
+        tabulating.require_frame(frame, place := "The frame of scenarios")
+        if probability is not None and weight is not None:
+            raise ModelError("Give the column of probabilities or that of weights, not both.")
+        chances, named = None, weight if probability is None else probability
+        if named is not None:
+            chances = tabulating.numbers_in(tabulating.column_of(frame, named, place), place)
+            for row in np.flatnonzero((chances < 0) | np.isinf(chances))[:1].tolist():
+                raise ModelError(
+                    f"{place}, {tabulating.row_name(frame, row)}: the column {brief(named)} has "
+                    f"{chances[row]}. Give a finite number, 0 or more."
+                )
+            chances /= chances.sum() if weight is not None and chances.any() else 1.0
+        scenarios = cls(frame.columns, frame.to_numpy(dtype=object).tolist(), chances)
+        scenarios._frame = frame.iloc[:, :0].copy()
+        return scenarios
+
+    @classmethod
+    def from_independent_types(
+        cls, chances: Mapping[Any, Mapping[Any, float]], count: int, seed: int = 0
+    ) -> Self:
+        """Draw equally likely scenarios in which each agent's type is its own affair.
+
+        Args:
+            chances: For each agent, a mapping from its types to their probabilities.
+            count: How many to draw.
+            seed: The same seed draws the same scenarios.
+
+        >>> weather = {"wet": 0.3, "dry": 0.7}
+        >>> Scenarios.from_independent_types({"a": weather, "b": weather}, 50, seed=1)
+        Scenarios(50 of 2 agents)
+        """
+        given = {agent: {0: own} for agent, own in _mapping(chances, "chances").items()}
+        return cls.from_hidden_state({0: 1.0}, given, count, seed)
+
+    @classmethod
+    def from_hidden_state(
+        cls,
+        prior: Mapping[Any, float],
+        likelihoods: Mapping[Any, Mapping[Any, Mapping[Any, float]]],
+        count: int,
+        seed: int = 0,
+    ) -> Self:
+        """Draw a state for each scenario, and then each agent's noisy observation of it.
+
+        Args:
+            prior: Maps each state to its probability.
+            likelihoods: For each agent and state, a mapping from types to their probabilities.
+            count: How many to draw.
+            seed: The same seed draws the same scenarios.
+
+        >>> sensor = {"fire": {"smoke": 0.9, "clear": 0.1}, "calm": {"clear": 1}}
+        >>> Scenarios.from_hidden_state({"fire": 0.2, "calm": 0.8}, {"a": sensor, "b": sensor}, 50)
+        Scenarios(50 of 2 agents)
+        """
+        likelihoods = _mapping(likelihoods, "likelihoods")
+        size = 40.0 * require_count("count", count) * (4 + len(likelihoods))
+        require_memory(size, "These scenarios", "Draw fewer.")
+        rng = np.random.default_rng(require_count("seed", seed, least=0))
+        states, chances = distribution_of(prior, "The prior")
+        drawn = rng.choice(len(states), count, p=chances)
+        cases = [np.flatnonzero(drawn == number) for number in range(len(states))]
+        columns = []
+        for agent, by_state in likelihoods.items():
+            by_state, column = (
+                _mapping(by_state, f"The likelihood of {brief(agent)}"),
+                [None] * count,
+            )
+            for state, rows in zip(states, cases, strict=True):
+                place = f"The type distribution of {brief(agent)}"
+                place += f" in the state {brief(state)}" * (len(states) > 1)
+                labels, chances = distribution_of(by_state.get(state), place)
+                seen = rng.choice(len(labels), len(rows), p=chances)
+                for row, index in zip(rows.tolist(), seen.tolist(), strict=True):
+                    column[row] = labels[index]
+            columns.append(column)
+        return cls(list(likelihoods), zip(*columns, strict=True) if columns else [()] * count)
+
+    def _indices(self, name: Hashable, labels: Sequence[Hashable], place: str) -> Ints:
+        """One agent's type in each scenario."""
+        if (column := self._column.get(str(name))) is None:
+            raise ModelError(
+                f"{place}: the scenarios lack the agent {brief(name)}. {suggest(name, self.agents)}"
+            )
+        find = tabulating.label_finder(labels)
+        found = [find(row[column]) for row in self.types]
+        if -1 in found:
+            row = found.index(-1)
+            where = (
+                f"scenario {row}" if self._frame is None else tabulating.row_name(self._frame, row)
+            )
+            wrong = self.types[row][column]
+            raise ModelError(
+                f"{place}, {where}: agent {brief(name)} has no type {brief(wrong)}. "
+                f"{suggest(wrong, labels)}"
+            )
+        return np.array(found, np.int64)
+
+
+def _mapping(given: Any, place: str) -> Mapping[Any, Any]:
+    if is_pandas(given) and given.ndim == 2:
+        return dict(given.iterrows())
+    if not isinstance(given, Mapping):
+        raise ModelError(f"{place} must be a mapping, not {brief(given)}.")
+    return given

@@ -1,0 +1,20 @@
+"""Index arithmetic for lists of unequal length that lie end to end in one array."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cgbg.checks import Ints
+
+
+def offsets_of(lengths: ArrayLike) -> Ints:
+    """Return where each of some consecutive runs starts, and where the last one ends."""
+    counts = np.asarray(lengths, dtype=np.int64)
+    offsets = np.zeros(len(counts) + 1, dtype=np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def ragged_range(starts: Ints, lengths: Ints) -> Ints:
+    """range(start, start + length) for each pair, joined."""
+    offsets = offsets_of(lengths)
+    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
