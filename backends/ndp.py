@@ -106,7 +106,7 @@ def _minimise(
             np.zeros(shape, np.min_scalar_type(sizes[variable] - 1)),
         )
         if tables:
-            _eliminate_first_axis(tables, message, response, check)
+            eliminate_first_axis(tables, message, response, check)
         responses.append(response)
         if separator:
             buckets[separator[0]].append((separator, message))
@@ -122,7 +122,7 @@ def _minimise(
     return least, np.array(answer, dtype=np.int64)
 
 
-def _eliminate_first_axis(
+def eliminate_first_axis(
     tables: list[Floats], message: Floats, response: NDArray[Any], check: Check
 ) -> None:
     """Fill `message` with the least sum of the tables, and `response` with where it lies."""
@@ -130,7 +130,7 @@ def _eliminate_first_axis(
     if message.ndim > 1 and message.size * values > _BLOCK:
         for index in range(len(message)):
             block = [table[:, index if table.shape[1] > 1 else 0] for table in tables]
-            _eliminate_first_axis(block, message[index], response[index], check)
+            eliminate_first_axis(block, message[index], response[index], check)
         return
     check()
     total = sum(tables[1:], tables[0])

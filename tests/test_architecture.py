@@ -10,7 +10,7 @@ LAYERS = [
     {"reductions"},
     {"solving"},
     {"games", "compiling"},
-    {"decpomdp", "testing"},
+    {"answers", "decpomdp", "testing"},
     {"formats"},
     {"experiments", "plot"},
     {"__init__"},

@@ -34,12 +34,22 @@ class Auto(Bundled):
 
     name = "auto"
     takes_counts = True
-    _kernels = ("counting.annealing", "counting.pricing")  # and those of the other backends
+    _kernels = (
+        "counting.annealing",
+        "counting.pricing",
+        "batch.kernels",
+    )  # and those of the other backends
 
     gap: float = 0.0  # stop once the gap is this small
 
     def __post_init__(self) -> None:
         require_gap(self.gap)
+
+    def _inference(self) -> object:
+        """What `cgbg.answers` asks for."""
+        from .. import inference
+
+        return inference
 
     def solve(self, graph: FactorGraph, run: Run) -> None:
         run.settle_for(self.gap)

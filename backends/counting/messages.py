@@ -10,16 +10,16 @@ from cgbg.graph import Floats, Ints
 
 from .model import Model
 
-_WINDOW = 256  # factors; a wider shuffle would miss the cache
+_WINDOW = 64  # factors; a wider shuffle would miss the cache
 
 
 class Messages(NamedTuple):
     to_literal: Floats  # [literals]: what the counted value gains over the others
     to_edge: Floats  # in the order of `Model.message_start`
     beliefs: Floats  # [values]
-    ranked: Ints  # [literals]: each factor's, most eager first as of the last time
+    ranked: Ints  # [literals]: each factor's, from 0, most eager first as of the last time
     order: Ints  # [counts + tables]
-    eager: Floats  # [literals]
+    eager: Floats  # [most literals]: of the factor at hand
     work: Floats
     draws: Stream
 
@@ -67,7 +67,7 @@ def _update_count(
         variable, counted, rival = model.variable[literal], model.value[literal], -math.inf
         for value in range(model.value_start[variable], model.value_start[variable + 1]):
             rival = max(rival, -math.inf if value == counted else own.beliefs[value])
-        own.eager[literal] = own.beliefs[counted] - own.to_literal[literal] - rival
+        own.eager[literal - first] = own.beliefs[counted] - own.to_literal[literal] - rival
     _sort(own.ranked, first, last, own.eager)
     # With the k most eager literals on, a literal among them is swapped for the next in line.
     size, work, at, top = last - first, own.work, first + factor, 0.0
@@ -82,10 +82,10 @@ def _update_count(
         on = max(on, work[4 * rank + 4] + work[4 * rank + 5])
     off = on = -math.inf
     for rank in range(size):
-        literal = own.ranked[first + rank]
+        literal = first + own.ranked[first + rank]
         off = max(off, work[4 * rank] + work[4 * rank + 1])
         on = max(on, work[4 * rank + 4] + work[4 * rank + 1])
-        eager = own.eager[literal]
+        eager = own.eager[literal - first]
         message = max(on, work[4 * rank + 3] - eager) - max(off, work[4 * rank + 2] - eager)
         change = (1 - damping) * (min(penalty, max(-penalty, message)) - own.to_literal[literal])
         own.to_literal[literal] += change

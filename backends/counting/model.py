@@ -128,3 +128,10 @@ def lowest_total(model: Model, constants: Floats) -> float:
         [np.minimum.reduceat(own, model.value_start[:-1]), counted, model.floor, constants]
     )
     return float(terms.sum() - 1e-6 * np.abs(terms).sum())
+
+
+def usual_step(model: Model) -> float:
+    """The typical difference between neighbouring entries, which huge penalties do not sway."""
+    own = np.concatenate([model.unary, model.soft, model.entries])
+    steps = np.abs(np.diff(own[np.isfinite(own)]))
+    return float(np.median(steps[steps > 0])) if steps.any() else 1.0

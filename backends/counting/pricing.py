@@ -87,6 +87,9 @@ class Prices:
 
         duals.evaluate(self._model, self._dual, self._prices, unit, np.zeros(len(self._prices)))
         before, lowest = self._dual.terms.copy(), [0.0]
+        if before.min(initial=0.0) == -math.inf:  # a factor allows nothing
+            self._temperature = 0.0
+            return 0.0
         options = {"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS, "ftol": 0.0, "gtol": 1e-7}
         found = minimize(
             smoothed, self._prices / unit, jac=True, method="L-BFGS-B", options=options

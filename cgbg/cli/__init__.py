@@ -12,6 +12,7 @@ import cgbg
 from cgbg.cli import (
     converting,
     describing,
+    explaining,
     generating,
     planning,
     plotting,
@@ -31,6 +32,7 @@ app = typer.Typer(
 )
 app.command()(solving.solve)
 app.command()(solving.compare)
+app.command()(explaining.explain)
 app.add_typer(generating.app, name="generate")
 app.command()(converting.convert)
 app.command()(planning.plan)

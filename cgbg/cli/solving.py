@@ -6,6 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import cgbg
+from cgbg.answers.top import ranked
+from cgbg.checks import require_count
 from cgbg.cli import arguments, plotting
 from cgbg.cli.output import NO_ANSWER, Contradicted, print_json, say
 from cgbg.display import Table
@@ -15,8 +17,9 @@ from cgbg.formats.plumbing.files import writing
 from cgbg.games import Game, Policy
 from cgbg.graph import FactorGraph
 from cgbg.solving import Result, registry
+from cgbg.solving.solver import prepared
 
-_VARIABLES_SHOWN = 40
+_VARIABLES_SHOWN, _CHANGES_SHOWN = 40, 4
 
 
 def solve(
@@ -26,6 +29,7 @@ def solve(
     time_limit: arguments.TimeLimit = None,
     seed: arguments.Seed = 0,
     presolve: arguments.Presolve = False,
+    top: Annotated[int | None, typer.Option(metavar="K", help="List the K best answers.")] = None,
     option: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the backend.")
     ] = None,
@@ -53,15 +57,22 @@ def solve(
         raise OptionError("--policy is for a game. Use --output.")
     graph = arguments.graph_of(model, formulation)
     start = _warm_start(initial, model, formulation)
-    result = cgbg.solve(
-        graph, backend, time_limit=time_limit, seed=seed, initial=start, progress=True, **options
-    )
+    settings = {"time_limit": time_limit, "seed": seed, "initial": start, "progress": True}
+    if top is None:
+        result, listed = cgbg.solve(graph, backend, **settings, **options), []
+    else:
+        solver = prepared(backend, options.pop("presolve", None), options)
+        listed = ranked(graph, require_count("--top", top), backend, solver, **settings)
+        result, listed = listed[0], [own for own in listed if own.assignment is not None]
     if as_json:
-        print_json(_plain(result, model))
+        more = {} if top is None else {"top": [_plain(own, model) for own in listed]}
+        print_json(_plain(result, model) | more)
     else:
         say(result)
         if result.assignment is not None:
             say(f"\n{_answer_table(result, model).text()}")
+        if listed:
+            say(f"\n{_ranks(listed).text()}")
     if output is not None:
         with writing(output) as stream:
             result_json.write(result, stream, _policy(result, model))
@@ -163,6 +174,22 @@ def _plain(result: Result, model: Game | FactorGraph) -> dict[str, object]:
     if isinstance(model, Game):
         return figures | {"policy": _policy(result, model)}
     return figures | {"assignment": result_json.plain_assignment(result)}
+
+
+def _ranks(results: list[Result]) -> Table:
+    best, rows = results[0].assignment or {}, []
+    for rank, result in enumerate(results, 1):
+        changes = [
+            f"{name} -> {own}"
+            for name, own in (result.assignment or {}).items()
+            if own != best[name]
+        ]
+        shown = changes[:_CHANGES_SHOWN] + [f"and {len(changes) - _CHANGES_SHOWN:,} more"] * (
+            len(changes) > _CHANGES_SHOWN
+        )
+        cells = result._cells()
+        rows.append((rank, cells["status"], cells["value"], cells["bound"], ", ".join(shown)))
+    return Table(("rank", "status", "value", "bound", "differs from the first in"), rows)
 
 
 def _answer_table(result: Result, model: Game | FactorGraph) -> Table:

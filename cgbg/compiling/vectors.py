@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         def __add__(self, other: Vector) -> Vector: ...
         def __sub__(self, other: Vector) -> Vector: ...
         def __mul__(self, other: Vector) -> Vector: ...
+        def __truediv__(self, other: Vector) -> Vector: ...
 
 
 class VectorType(types.Type):  # type: ignore[misc]
@@ -142,6 +143,25 @@ def stack_array(scalar: str, length: int) -> Callable[[], NDArray[Any]]:
         return types.CPointer(element)(), generate
 
     return cast("Callable[[], NDArray[Any]]", _intrinsic(allocate))
+
+
+def addresser(scalar: str) -> Callable[[int], NDArray[Any]]:
+    """Make `at(address)`: a pointer to an array that the caller keeps alive."""
+    kind = types.CPointer(getattr(types, scalar))
+
+    def at(typing_context: Any, address: Any) -> tuple[Any, Any]:
+        return kind(types.int64), lambda context, builder, _, args: builder.inttoptr(
+            args[0], context.get_value_type(kind)
+        )
+
+    return cast("Callable[[int], NDArray[Any]]", _intrinsic(at))
+
+
+def _narrowed(typing_context: Any, vector: Any) -> tuple[Any, Any]:
+    kind = VectorType(types.float32, vector.lanes)
+    return kind(vector), lambda context, builder, _, args: builder.fptrunc(
+        args[0], context.get_value_type(kind)
+    )
 
 
 def _pointers(typing_context: Any, arrays: Any) -> tuple[Any, Any] | None:
@@ -273,6 +293,7 @@ def _define_operator(operation: Callable[[Any, Any], Any], instruction: str) -> 
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 # The same named tuple, with a pointer for each array. An array is seven words to pass on, so
 # pointers compile several times faster.
@@ -288,6 +309,7 @@ prefetch: Callable[[NDArray[Any], int], None] = _intrinsic(_prefetch)
 is_raised: Callable[[NDArray[np.int64]], bool] = _intrinsic(_is_raised)
 # lane by lane; the second argument wins against NaN
 maximum: Callable[[Vector, Vector], Vector] = _intrinsic(_maximum)
+narrowed: Callable[[Vector], Vector] = _intrinsic(_narrowed)  # float64 to float32
 largest_lane: Callable[[Vector], float] = _intrinsic(_largest_lane)
 # (a, b, then, other): `then` in the lanes where a compares so to b
 where_equal = _selector("==")

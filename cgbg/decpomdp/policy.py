@@ -170,6 +170,13 @@ def completed(agents: Sequence[Agent], steps: Sequence[Step], horizon: int) -> l
     return full
 
 
+def repeated(agents: Sequence[Agent], steps: Sequence[Step], horizon: int) -> list[Step]:
+    """A short draft, started afresh whenever it ends."""
+    last = zip(agents, steps[-1].rules, strict=True)
+    again = Step([np.zeros(len(a.types) * len(rule), np.int64) for a, rule in last], steps[0].rules)
+    return [steps[t % len(steps)] if t % len(steps) or not t else again for t in range(horizon)]
+
+
 def assemble(agents: Sequence[Agent], steps: Sequence[Step]) -> SequentialPolicy:
     """The policy of a completed draft. Types that act alike from then on become one node."""
     known: dict[object, Stages] = {}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cgbg.checks import (
     HUGE,
@@ -35,9 +36,41 @@ _WAY_OUT = "Use the 'ati' formulation, which is as small as the game."
 class _Origin:
     agents: Sequence[Agent]
     formulation: str
+    chances: Sequence[tuple[Ints, Floats]]  # each batch's scopes and probability
+    tallies: Sequence[Tally]
 
     def assignment(self, policy: PolicyLike) -> dict[Hashable, Hashable]:
         return write_policy(self.agents, action_indices(self.agents, policy), self.formulation)
+
+    def _can_occur(self) -> NDArray[np.bool_]:
+        """For each agent and type. Where no component says, or a limit holds for all, it can."""
+        first = offsets_of([len(agent.types) for agent in self.agents])
+        occurs, is_stated = np.zeros(first[-1], bool), np.zeros(len(self.agents), bool)
+        for scopes, probability in self.chances:
+            is_stated[scopes] = True
+            rows, *types = np.nonzero(probability)
+            for column, own in zip(scopes.T, types, strict=True):
+                occurs[first[column[rows]] + own] = True
+        for tally in self.tallies:
+            is_stated[tally.scope], occurs[tally.counts(first).variables] = True, True
+        occurs[np.repeat(~is_stated, np.diff(first))] = True
+        return occurs
+
+    def distinct(self) -> Ints:
+        """The first action stands for all, on a type that cannot occur."""
+        occurs, types = self._can_occur(), [len(agent.types) for agent in self.agents]
+        if self.formulation != "ai":
+            sizes = np.repeat([len(agent.actions) for agent in self.agents], types).astype(np.int64)
+            firsts = np.repeat(offsets_of(sizes)[:-1], sizes)
+            return np.where(np.repeat(occurs, sizes), np.arange(len(firsts)), firsts)
+        parts, start = [np.zeros(0, np.int64)], 0
+        for agent, own in zip(self.agents, np.split(occurs, np.cumsum(types)), strict=False):
+            numbers, base = np.arange(len(agent.actions) ** len(own)), len(agent.actions)
+            for place in np.flatnonzero(~own[::-1]).tolist():
+                numbers -= numbers // base**place % base * base**place
+            parts.append(start + numbers)
+            start += len(numbers)
+        return np.concatenate(parts)
 
 
 def compile_game(
@@ -66,7 +99,9 @@ def compile_game(
             if is_global
             else _agent_graph(agents, tables)
         )
-    graph.__dict__["_origin"] = _Origin(agents, formulation)
+    graph.__dict__["_origin"] = _Origin(
+        agents, formulation, [(b.scopes, b.probability) for b in batches], tallies
+    )
     return graph
 
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import copy as copying
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from functools import cached_property
 from itertools import chain
 from types import MappingProxyType
 from typing import Any, Literal, Protocol, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cgbg.checks import Floats, Ints, as_domain, as_list, frozen, is_number, require_distinct
 from cgbg.display import Table, Tabular, format_number
@@ -20,6 +20,7 @@ from cgbg.graph import building, count_factor
 from cgbg.graph.batch import FactorBatch, check_total, merge_by_shape
 from cgbg.graph.count_factor import CountFactor
 from cgbg.graph.counts import NO_COUNTS, Counts
+from cgbg.graph.ragged import offsets_of
 
 Sense = Literal["max", "min"]
 # Variable name -> value label, or the index of each variable's value in variable order.
@@ -31,6 +32,9 @@ class Origin(Protocol):
 
     def assignment(self, policy: Any) -> dict[Hashable, Hashable]:
         """A policy, in the graph's variables."""
+
+    def distinct(self) -> Ints:
+        """For each value of each variable, the one that stands for it: they act alike."""
 
 
 class FactorGraph(Tabular):
@@ -250,6 +254,9 @@ class FactorGraph(Tabular):
         """Return the graph with some variables held at these labels, as evidence does.
 
         A fixed variable keeps its name and that one label, and leaves every factor.
+
+        Args:
+            values: Maps a variable's name to its label.
         """
         if not isinstance(values, Mapping):
             raise ModelError(f"Give the values to fix as variable -> label, not {brief(values)}.")
@@ -265,6 +272,47 @@ class FactorGraph(Tabular):
         graph = self._rebuilt(domains, batches, counts)
         graph.__dict__["_held"] = held
         return graph
+
+    def exclude(self, values: Mapping[Any, Iterable[Hashable]]) -> FactorGraph:
+        """Return the graph without some labels.
+
+        Args:
+            values: Maps a variable's name to a list of the labels that it loses.
+
+        >>> FactorGraph({"x": ["a", "b", "c"]}).exclude({"x": ["b"]}).domains
+        (('a', 'c'),)
+        """
+        if not isinstance(values, Mapping):
+            raise ModelError(
+                f"Give the values to exclude as variable -> labels, not {brief(values)}."
+            )
+        first, alive = offsets_of(self.sizes), np.ones(self.sizes.sum(), bool)
+        for index in building.positions_of(list(values), self._position, "The values to exclude"):
+            name, own = self.variables[index], alive[first[index] : first[index + 1]]
+            for label in as_list(
+                list(given) if isinstance(given := values[name], Set) else given,
+                f"The labels to exclude from {brief(name)}",
+            ):
+                own[building.label_index(label, self.domains[index], name)] = False
+            if not own.any():
+                raise ModelError(f"That excludes every value of {brief(name)}. Leave it one.")
+        return self._keeping(alive)
+
+    def _keeping(self, alive: NDArray[np.bool_]) -> FactorGraph:
+        """`alive` marks each variable's values. One with a single value leaves every factor."""
+        first, place = offsets_of(self.sizes), offsets_of(alive)
+        kept_start, domains = place[first], list(self.domains)
+        sizes = np.diff(kept_start)
+        kept = np.flatnonzero(alive) - np.repeat(first[:-1], sizes)
+        for index in np.flatnonzero(sizes < self.sizes).tolist():
+            own = kept[kept_start[index] : kept_start[index + 1]].tolist()
+            domains[index] = tuple(domains[index][value] for value in own)
+        variables = self.counts.variables
+        counted = first[variables] + self.counts.values
+        is_certain = alive[counted] & (sizes[variables] == 1)
+        values = np.where(alive[counted] & ~is_certain, place[counted] - kept_start[variables], -1)
+        parts = [p.squeezed() for batch in self.batches for p in batch.restricted(kept, kept_start)]
+        return self._rebuilt(domains, parts, self.counts.restricted(values, is_certain))
 
     def _rebuilt(
         self,

@@ -11,7 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from cgbg.checks import require_memory
-from cgbg.graph import Counts, FactorBatch, FactorGraph, Floats, Ints, equal_rows, offsets_of
+from cgbg.graph import (
+    CountRow,
+    Counts,
+    FactorBatch,
+    FactorGraph,
+    Floats,
+    Ints,
+    equal_rows,
+    offsets_of,
+)
 from cgbg.graph.factor_graph import forbidding_for
 from cgbg.reductions.reduction import Reduction
 
@@ -60,8 +69,11 @@ def _extended(
     return Reduction(graph, larger, (_Hiding(len(graph.sizes), hidden),))
 
 
-def separate_members(graph: FactorGraph) -> Reduction:
-    """Give variables that count as one a hidden flag, which each of them raises."""
+def separate_members(graph: FactorGraph, strictly: bool = False) -> Reduction:
+    """Give variables that count as one a hidden flag, which each of them raises.
+
+    With `strictly`, nothing else can raise it. That changes no optimum, and hinders local search.
+    """
     counts = graph.counts
     if not counts.joins.any():
         return Reduction(graph, graph)
@@ -82,6 +94,19 @@ def separate_members(graph: FactorGraph) -> Reduction:
         values=np.where(is_joint, 1, counts.values[heads]),
         joins=0 * heads,
     )
+
+    if strictly:
+        either = np.array([forbidding_for(graph.sense), 0.0])
+        reasons = [
+            CountRow(
+                np.append(counts.variables[at:][:n], own),
+                np.append(counts.values[at:][:n], 0),
+                either,
+                np.zeros(n + 1, np.int64),
+            )
+            for at, n, own in zip(heads[is_joint], lengths[is_joint], flag[is_joint], strict=True)
+        ]
+        plain = Counts.joined([plain, Counts.of(reasons)])
 
     def flags(indices: Ints) -> Ints:
         holds = indices[counts.variables] == counts.values
@@ -153,13 +178,15 @@ def _direct_tables(graph: FactorGraph, factors: Ints) -> Iterator[FactorBatch]:
 
 def cost_as_tables(graph: FactorGraph) -> tuple[int, float]:
     """The hidden counters and the table entries that `tabulate_counts` would add."""
-    chains = _Chains(graph)
+    if not graph.counts.size:
+        return 0, 0.0
+    chains = _Chains(separate_members(graph, strictly=True).graph)
     return int((~chains.is_last).sum()), chains.entries
 
 
 def tabulate_counts(graph: FactorGraph) -> Reduction:
     """Return a graph of tables alone, in which the best value for any assignment is the same."""
-    return separate_members(graph).then(_tabulate_plain_counts)
+    return separate_members(graph, strictly=True).then(_tabulate_plain_counts)
 
 
 def _tabulate_plain_counts(graph: FactorGraph) -> Reduction:

@@ -19,6 +19,7 @@ class Backend(ABC):
     takes_counts: ClassVar[bool] = False  # otherwise `solve` rewrites count factors as tables
     requires: ClassVar[tuple[str, ...]] = ()  # top-level modules that must be installed
     extra: ClassVar[str | None] = None  # the extra of cgbg that installs them
+    _takes_members: ClassVar[bool] = False  # of a count factor; otherwise they get hidden flags
     _any_thread: ClassVar[bool] = False  # whether `solve` may be watched; see watching.py
 
     def __init_subclass__(cls) -> None:

@@ -56,7 +56,9 @@ class Presolved(Backend):
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self.__dict__.update(_any_thread=backend._any_thread, takes_counts=backend.takes_counts)
+        self.__dict__.update(
+            {key: getattr(backend, key) for key in ("exact", "takes_counts", "_any_thread")}
+        )
 
     def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
         if graph.counts.size:  # the reductions work on tables

@@ -12,7 +12,8 @@ from cgbg.solving.run import Run
 
 
 def solve_rewritten(backend: Backend, graph: FactorGraph, run: Run) -> StopReason | None:
-    if not graph.counts.size or (backend.takes_counts and not graph.counts.joins.any()):
+    takes_these = backend.takes_counts and (backend._takes_members or not graph.counts.joins.any())
+    if not graph.counts.size or takes_these:
         return backend.solve(graph, run)
     reduction = separate_members(graph) if backend.takes_counts else tabulate_counts(graph)
     if not backend.takes_counts:

@@ -14,8 +14,10 @@ from cgbg.decpomdp.planners.flat.fspc import fspc
 from cgbg.decpomdp.planners.flat.gmaa import gmaa
 from cgbg.decpomdp.planners.flat.heuristics import Heuristic
 from cgbg.decpomdp.planners.session import Session
+from cgbg.decpomdp.policy import repeated
 from cgbg.errors import TooLargeError
 
+_REPEATED = 3  # stages
 _ROOM = 2**22  # for a heuristic's beliefs
 _MOST_FACTORED_BYTES = 2**30
 _MOST_PROVED_HISTORIES = 2**12  # of an agent at the last stage
@@ -34,9 +36,9 @@ def choose(session: Session) -> None:
     if flat:
         with session.share(_MDP_SHARE), suppress(TooLargeError):
             bounding.bound_by_mdp(session, flat)
-    if is_factored and _suits_factored_fspc(session):
-        _attempt(session, "factored-fspc", factored.factored_fspc, _SWEEP_SHARE)
-    elif flat and not is_factored and _is_short(session, flat):
+    if is_factored:
+        _attempt(session, "factored-fspc", _factored_fspc_or_its_start, _SWEEP_SHARE)
+    elif flat and _is_short(session, flat):
         _attempt(session, "fspc", fspc, _SWEEP_SHARE)
     if flat:
         _prove_and_sweep(session, flat)
@@ -46,9 +48,14 @@ def choose(session: Session) -> None:
             graphs.improve(session, [start.steps for start in starts])
 
 
-def _suits_factored_fspc(session: Session) -> bool:
-    needs = factored.needs(session.model, session.horizon, reduced_scopes(session.model))
-    return needs[1] <= _MOST_FACTORED_BYTES
+def _factored_fspc_or_its_start(session: Session) -> None:
+    """Where the whole horizon is too much for it, its policy for a few stages is repeated."""
+    scopes = reduced_scopes(session.model)
+    if factored.needs(session.model, session.horizon, scopes)[1] <= _MOST_FACTORED_BYTES:
+        factored.factored_fspc(session)
+    elif session.horizon > _REPEATED:
+        factored.factored_fspc(short := session.piece(_REPEATED))
+        session.steps = repeated(session.model.agents, short.steps, session.horizon)
 
 
 def _is_short(session: Session, flat: FlatModel) -> bool:

@@ -1,0 +1,154 @@
+"""Take a block of problems into lanes, solve it, and score the answers on the given tables."""
+
+import math
+
+import numpy as np
+
+from cgbg.compiling.jit import inner, kernel, outlined
+from cgbg.compiling.vectors import addresser, maximum, narrowed, pointers, where_greater
+from cgbg.graph import FactorGraph, Floats, Ints
+
+from .lanes import double, get, put
+from .layout import LANES, Room, Steps, Structure, elimination_of, room_for, structure_of
+from .searching import search
+
+_FORBIDDEN = -1000.0  # in the scaled tables
+_singles_at, _doubles_at = addresser("float32"), addresser("float64")
+
+
+@inner
+def _take(source: Floats, count: int, sign: float, given: Floats, at: int) -> bool:
+    """Copy a problem's entries into a lane. Return whether none is NaN or the wrong infinity."""
+    is_sound = True
+    for entry in range(count):
+        own = sign * source[entry]
+        is_sound &= own < math.inf
+        given[at + LANES * entry] = own
+    return is_sound
+
+
+@outlined
+def _scale(shape: Structure, room: Room, factors: int) -> None:
+    """Shift each table to a best of 0 and scale them all alike, so that float32 loses little."""
+    out, widest = double(-math.inf), double(1e-300)
+    for is_second in range(2):
+        scale = double(1.0) / widest
+        for factor in range(factors):
+            entries, best = (
+                range(shape.table_start[factor], shape.table_start[factor + 1]),
+                double(-1e300),
+            )
+            for entry in entries:
+                best = maximum(get(room.given, entry), best)
+            for entry in entries:
+                own = get(room.given, entry)
+                if is_second:
+                    scaled = where_greater(own, out, (own - best) * scale, double(_FORBIDDEN))
+                    put(room.scaled, entry, narrowed(scaled))
+                else:
+                    widest = maximum(where_greater(own, out, best - own, widest), widest)
+
+
+@outlined
+def _eliminate(shape: Structure, steps: Steps, room: Room, count: int, lanes: int) -> None:
+    """Bucket elimination in float64, and then the way back for each lane."""
+    for step in range(count):
+        first, inputs = (
+            steps.input_start[step],
+            steps.input_start[step + 1] - steps.input_start[step],
+        )
+        at = steps.place_start[step]
+        for place in range(steps.message_start[step], steps.message_start[step + 1]):
+            best = double(-math.inf)
+            for value in range(shape.sizes[steps.variable[step]]):
+                total = double(0.0)
+                for own in range(inputs):
+                    total = total + get(
+                        room.given, steps.places[at + own] + value * steps.stride[first + own]
+                    )
+                best = maximum(total, best)
+            put(room.given, place, best)
+            at += inputs
+    for lane in range(lanes):
+        for step in range(count - 1, -1, -1):
+            first, inputs = (
+                steps.input_start[step],
+                steps.input_start[step + 1] - steps.input_start[step],
+            )
+            row, highest, chosen = 0, -math.inf, 0
+            for slot in range(steps.separator_start[step], steps.separator_start[step + 1]):
+                other = steps.separator[slot]
+                row = row * shape.sizes[other] + int(room.best[LANES * other + lane])
+            for value in range(shape.sizes[steps.variable[step]]):
+                score, at = 0.0, steps.place_start[step] + row * inputs
+                for own in range(inputs):
+                    score += room.given[
+                        LANES * (steps.places[at + own] + value * steps.stride[first + own]) + lane
+                    ]
+                if score > highest:
+                    highest, chosen = score, value
+            room.best[LANES * steps.variable[step] + lane] = chosen
+
+
+@inner
+def _value(shape: Structure, room: Room, factors: int, lane: int, choice: Ints) -> float:
+    total = 0.0
+    for factor in range(factors):
+        entry = shape.table_start[factor]
+        for edge in range(shape.edge_start[factor], shape.edge_start[factor + 1]):
+            entry += shape.stride[edge] * choice[shape.variable[edge]]
+        total += room.given[LANES * entry + lane]
+    return total
+
+
+@kernel
+def solve_some(
+    structure: Structure,
+    plan: Steps,
+    arrays: Room,
+    sources: Ints,
+    span: tuple[int, int],
+    how: tuple[int, int, int],
+    values: Floats,
+    choices: Ints,
+) -> None:
+    """`sources` holds each batch's address and item size. A problem with an unsound entry gets NaN.
+
+    `how` is the restarts, their iterations and the seed. No restarts means elimination.
+    """
+    shape, steps, room = pointers(structure), pointers(plan), pointers(arrays)
+    variables, factors, sign = len(structure.sizes), len(structure.table_start) - 1, shape.sign[0]
+    for first in range(span[0], span[1], LANES):
+        lanes = min(LANES, span[1] - first)
+        for lane in range(lanes):
+            is_sound = True
+            for batch in range(len(sources) // 2):
+                count, size = (
+                    shape.batch_start[batch + 1] - shape.batch_start[batch],
+                    sources[2 * batch + 1],
+                )
+                address, at = (
+                    sources[2 * batch] + (first + lane) * count * size,
+                    LANES * shape.batch_start[batch] + lane,
+                )
+                if size == 4:
+                    is_sound &= _take(_singles_at(address), count, sign, room.given, at)
+                else:
+                    is_sound &= _take(_doubles_at(address), count, sign, room.given, at)
+            values[first + lane] = 0.0 if is_sound else math.nan
+        if how[0] and variables:
+            room.draws[0] = how[2]
+            _scale(shape, room, factors)
+            search(shape, room, variables, factors, how[0], how[1])
+        else:
+            _eliminate(shape, steps, room, len(plan.variable), lanes)
+        for lane in range(lanes):
+            for variable in range(variables):
+                choices[first + lane, variable] = int(room.best[LANES * variable + lane])
+            values[first + lane] += sign * _value(shape, room, factors, lane, choices[first + lane])
+
+
+def exercise(graph: FactorGraph) -> None:
+    steps = elimination_of(graph, structure := structure_of(graph))
+    room, none = room_for(structure, steps, exact=False), np.zeros((0, 0), np.int64)
+    solve_some(structure, steps, room, none.ravel(), (0, 0), (0, 0, 0), np.zeros(0), none)

@@ -1,0 +1,174 @@
+"""Why this policy: where its value comes from, and what each of its choices is worth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from cgbg.answers.changes import single_changes
+from cgbg.display import Table, format_number
+from cgbg.errors import ModelError, OptionError, brief, suggest
+from cgbg.games import Game
+from cgbg.games.information import blind_graph, bound_if_shared
+from cgbg.graph import Assignment, FactorGraph, Ints, offsets_of, require_graph
+from cgbg.solving import Result, solve
+
+if TYPE_CHECKING:
+    import pandas
+
+_ROWS_SHOWN, _NAMES_SHOWN = 20, 6
+
+
+class Share(NamedTuple):
+    component: int
+    scope: tuple[Hashable, ...]
+    share: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """A policy's `value`, each component's share of it, and the loss from each single change.
+
+    A row of `changes` is an agent and a type, or a variable; its choice; another one; and the loss
+    if it alone changed to that. A negative loss is a gain. For a game, `blind` is the result for
+    agents that observe nothing, and `shared_bound` a bound on the value if they shared all types.
+    """
+
+    value: float
+    shares: tuple[Share, ...] = field(repr=False)
+    changes: tuple[tuple[Any, ...], ...] = field(repr=False)
+    blind: Result | None = field(default=None, repr=False)
+    shared_bound: float | None = None
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        who = ("variable", "value") if self.blind is None else ("agent", "type", "action")
+        return (*who, "alternative", "loss")
+
+    def to_pandas(self, table: str = "changes") -> pandas.DataFrame:
+        """Return the `"changes"` or the `"shares"` as a data frame."""
+        import pandas
+
+        if table not in (known := ("changes", "shares")):
+            raise OptionError(f"Unknown table {brief(table)}. {suggest(table, known)}")
+        if table == "shares":
+            return pandas.DataFrame(self.shares, columns=Share._fields)
+        return pandas.DataFrame(self.changes, columns=self._columns)
+
+    def _tables(self) -> list[Table]:
+        summary = [("value", format_number(self.value))]
+        if self.blind is not None:
+            best = (
+                "best value"
+                if self.blind.status in ("optimal", "infeasible")
+                else "best value found"
+            )
+            summary += [
+                (f"{best} with no observations", format_number(self.blind.value)),
+                ("upper bound with all types shared", format_number(self.shared_bound)),
+            ]
+        shares = [
+            (
+                number,
+                ", ".join(map(str, scope[:_NAMES_SHOWN])) + ", ..." * (len(scope) > _NAMES_SHOWN),
+                share,
+            )
+            for number, scope, share in sorted(self.shares, key=lambda row: -abs(row.share))
+        ]
+        changes = sorted(self.changes, key=lambda row: math.inf if math.isnan(row[-1]) else row[-1])
+        return [
+            Table((), summary),
+            _first_rows(Share._fields, shares, "smaller shares"),
+            _first_rows(self._columns, changes, "changes that lose more"),
+        ]
+
+    def __str__(self) -> str:
+        return "\n\n".join(table.text() for table in self._tables())
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in self._tables())
+
+
+def _first_rows(header: tuple[str, ...], rows: list[Any], rest: str) -> Table:
+    shown = [(*row[:-1], format_number(row[-1])) for row in rows[:_ROWS_SHOWN]]
+    return Table(
+        header, shown, [f"... and {len(rows) - len(shown):,} {rest}."] * (len(rows) > len(shown))
+    )
+
+
+def explain(
+    model: Game | FactorGraph, policy: Result | Assignment, *, time_limit: float | None = None
+) -> Explanation:
+    """Break a policy's value down, and find what each agent would lose by changing one choice.
+
+    Args:
+        model: A game, or a factor graph.
+        policy: A policy of the game, an assignment of the graph, or a result.
+        time_limit: Seconds for solving the game with no observations.
+
+    >>> from cgbg import two_agent_firefighting
+    >>> game = two_agent_firefighting()
+    >>> why = explain(game, solve(game.compile()))
+    >>> round(why.value, 9), why.blind.value <= why.value <= why.shared_bound
+    (3.1, True)
+    """
+    if isinstance(model, Game):
+        return _explain_game(
+            model, model.policy(policy) if isinstance(policy, Result) else policy, time_limit
+        )
+    require_graph(model)
+    if (assignment := policy.assignment if isinstance(policy, Result) else policy) is None:
+        raise ModelError("The result holds no answer to explain.")
+    indices = model.indices(assignment)
+    scopes = [
+        *(scope for scope, _ in model.factors()),
+        *(own.scope for own in model.count_factors()),
+    ]
+    entries = [
+        *(batch.entries_at(indices) for batch in model.batches),
+        model.counts.entries_at(indices),
+    ]
+    shares = map(Share, range(len(scopes)), map(tuple, scopes), np.concatenate(entries).tolist())
+    owners = [(name,) for name in model.variables]
+    return Explanation(model.value(indices), tuple(shares), _changes(model, indices, owners))
+
+
+def _explain_game(game: Game, policy: Any, time_limit: float | None) -> Explanation:
+    graph, totals = game.compile(), dict[int, float]()
+    for numbers, terms in game._terms(policy):
+        totals.update(zip(numbers.tolist(), map(math.fsum, terms.tolist()), strict=True))
+    shares = [
+        Share(number, tuple(game.agents[index].name for index in scope), totals[number])
+        for numbers, scopes in game._scopes()
+        for number, scope in zip(numbers.tolist(), scopes.tolist(), strict=True)
+    ]
+    owners = [(agent.name, seen) for agent in game.agents for seen in agent.types]
+    return Explanation(
+        game.value(policy),
+        tuple(sorted(shares, key=lambda row: row.component)),
+        _changes(graph, graph.indices(game.assignment(policy)), owners),
+        solve(blind_graph(game), time_limit=time_limit),
+        bound_if_shared(game),
+    )
+
+
+def _changes(graph: FactorGraph, indices: Ints, owners: list[Any]) -> tuple[tuple[Any, ...], ...]:
+    """The loss is NaN where the assignment is forbidden both before and after."""
+    gains, forbidden = single_changes(graph._for_backends(), indices)
+    first = offsets_of(graph.sizes)[:-1]
+    if forbidden[first + indices].any():
+        losses = np.where(forbidden > 0, np.nan, -np.inf).tolist()
+    else:
+        losses = np.where(forbidden > 0, np.inf, 0.0 - gains).tolist()
+    return tuple(
+        (*owner, labels[chosen], label, losses[start + other])
+        for owner, labels, chosen, start in zip(
+            owners, graph.domains, indices.tolist(), first.tolist(), strict=True
+        )
+        for other, label in enumerate(labels)
+        if other != chosen
+    )

@@ -1,0 +1,41 @@
+"""A game with less information, and with more."""
+
+import numpy as np
+
+from cgbg.games.game import Game
+from cgbg.graph import CountRow, Counts, FactorGraph, add_upward
+
+
+def blind_graph(game: Game) -> FactorGraph:
+    """A variable for each agent, which takes one action whatever its type."""
+    batches = [
+        (batch.scopes, batch.contributions().sum(axis=tuple(range(1, batch.probability.ndim))))
+        for batch in game._batches
+    ]
+    rows = [
+        CountRow(
+            tally.scope,
+            tally.actions,
+            tally.payoff if tally.is_limit else tally.possible()[1].sum(axis=0),
+            0 * tally.scope,
+        )
+        for tally in game._tallies
+    ]
+    return FactorGraph.from_arrays(
+        [len(agent.actions) for agent in game.agents],
+        batches,
+        names=[agent.name for agent in game.agents],
+        labels=[agent.actions for agent in game.agents],
+        counts=Counts.of(rows) if rows else None,
+    )
+
+
+def bound_if_shared(game: Game) -> float:
+    """A bound on the value if every agent knew all the types: each component gets its own way.
+
+    Components need not agree on a distribution over all the types, so no exact value is defined.
+    """
+    terms = [tally.counts(game._type_start).trimmed().maxima() for tally in game._tallies]
+    for batch in game._batches:
+        terms.append(batch.contributions().reshape(batch.probability.size, -1).max(axis=1))
+    return add_upward(*np.concatenate([np.zeros(0), *terms]).tolist())
