@@ -32,6 +32,7 @@ _MAX_PLUS_SHARE, _BOUND_SHARE, _TABLES_SHARE, _SEARCH_SHARE = (
     0.4,
     0.8,
 )  # of the time left
+_WIDE = 0.01  # a smaller relative gap is not worth the other steps' time
 _SETTLED = 0.01  # of the gap; a temperature that gains less is the last
 # Entries and literals. Exact search is for small graphs, and those that are all but proved.
 _SMALL, _MOST_SEARCHED, _NEARLY_CLOSED = 5000, 200_000, 1e-3
@@ -116,13 +117,14 @@ def bound_by_prices(work: Work) -> None:
             work.effort.spend(prices.cool(part.check))
         before, bound = bound, prices.bound()
         run.prove(bound if bound >= lowest else -math.inf)
-        if 0 <= before - bound < _SETTLED * (bound - run.value) < math.inf:
+        if not prices.is_hot and 0 <= before - bound < _SETTLED * (bound - run.value) < math.inf:
             return
 
 
 def bound_by_priced_tables(work: Work) -> None:
     """With prices in place of the counts, the other steps can merge groups and add regions."""
-    if not len(work.model[0].floor) or not work.effort.is_timed:
+    gap = work.run.bound - work.run.value
+    if not len(work.model[0].floor) or gap < _WIDE * abs(work.run.value):
         return
     tables, rest = work.prices.priced_tables(work.graph)
 

@@ -6,17 +6,19 @@ and with limits. Any other short payoff gets a price for each literal.
 
 import math
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
-from scipy.optimize import minimize
 
 from cgbg.graph import FactorGraph, Floats, Ints, add_upward, equal_rows, offsets_of
 
 from . import duals
+from .descent import descend
 from .model import EPSILON, Model, model_of, sweep_work
 
 _MOST_COUNTS = 16  # of a payoff with a price for each literal
 _FIRST_TEMPERATURE, _COOLING, _LAST_TEMPERATURE = 0.5, 0.3, 1e-7  # in units of the scale
+_HOT = 0.01
 _ITERATIONS = 60  # at each temperature
 _FARTHEST = 1e12  # prices, in units of the scale; those of an infeasible graph run away
 
@@ -65,37 +67,38 @@ class Prices:
         self._additions = 4 + sum(int(own.max(initial=0)) for own in (*arities, *degrees))
         chains = 30.0 * room[~is_shared].sum()
         self._work = (
-            5 * sweep_work(model) + chains + 10.0 * len(model.entries) + 150.0 * len(self._prices)
+            5 * sweep_work(model) + chains + 10.0 * len(model.entries) + 20.0 * len(self._prices)
         )
 
     @property
     def is_cold(self) -> bool:
         return self._temperature < _LAST_TEMPERATURE or not len(self._prices)
 
+    @property
+    def is_hot(self) -> bool:
+        """Whether a small gain says nothing yet of what cooling will bring."""
+        return self._temperature > _HOT
+
     def cool(self, check: Callable[[], None]) -> float:
         """Minimise at the next temperature. Return the work, in rough nanoseconds."""
         unit = self._temperature * self._scale
 
+        def prices_at(point: Floats) -> Floats:
+            return np.clip(point * self._temperature, -_FARTHEST, _FARTHEST) * self._scale
+
         def smoothed(point: Floats) -> tuple[float, Floats]:
             check()
             slopes = np.zeros(len(point))
-            prices = np.clip(point * self._temperature, -_FARTHEST, _FARTHEST) * self._scale
-            duals.evaluate(self._model, self._dual, prices, unit, slopes)
-            if (total := float((self._dual.terms - before).sum()) / unit) < lowest[0]:
-                lowest[0], self._prices = total, prices
-            return total, slopes
+            duals.evaluate(self._model, self._dual, prices_at(point), unit, slopes)
+            return float((self._dual.terms - before).sum()) / unit, slopes
 
         duals.evaluate(self._model, self._dual, self._prices, unit, np.zeros(len(self._prices)))
-        before, lowest = self._dual.terms.copy(), [0.0]
-        if before.min(initial=0.0) == -math.inf:  # a factor allows nothing
-            self._temperature = 0.0
-            return 0.0
-        options = {"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS, "ftol": 0.0, "gtol": 1e-7}
-        found = minimize(
-            smoothed, self._prices / unit, jac=True, method="L-BFGS-B", options=options
-        )
+        before, steps = self._dual.terms.copy(), 0
+        if before.min(initial=0.0) > -math.inf:  # otherwise a factor allows nothing
+            for point in islice(descend(smoothed, self._prices / unit), _ITERATIONS):
+                self._prices, steps = prices_at(point), steps + 1
         self._temperature *= _COOLING
-        return float(found.nfev * (self._work + 5e4))
+        return float((2 + 1.2 * steps) * (self._work + 1e5))
 
     def _rounding(self, terms: Floats) -> float:
         """Each term is the largest of some short sums of an entry and prices."""

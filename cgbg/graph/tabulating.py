@@ -57,8 +57,10 @@ def require_frame(frame: Any, place: str) -> None:
 
 
 def find_column(frame: Any, name: Hashable) -> list[int]:
-    """Where the columns of this name stand. A file turns names into text."""
-    return [n for n, own in enumerate(frame.columns) if str(own).strip() == str(name)]
+    """Where the columns of this name stand, or else those that differ only in case."""
+    names = [str(own).strip() for own in frame.columns]
+    found = [n for n, own in enumerate(names) if own == str(name)]
+    return found or [n for n, own in enumerate(names) if own.lower() == str(name).lower()]
 
 
 def column_of(frame: Any, name: Hashable, place: str) -> Any:

@@ -48,20 +48,23 @@ def _extended(
     batches: list[FactorBatch],
     counts: Counts | None,
     hidden: Callable[[Ints], Ints],
+    beside: Ints | None = None,
 ) -> Reduction:
+    """Each hidden variable joins the group of the one `beside` it, or else forms its own."""
     while any(isinstance(name, str) and name.startswith(word) for name in graph.variables):
         word = f"_{word}"
     names: list[Hashable] = [*graph.variables, *(f"{word}{n}" for n in range(len(sizes)))]
     ranges, groups = {size: range(size) for size in set(sizes.tolist())}, graph.group_ids
+    if groups is not None:
+        own = len(groups) + np.arange(len(sizes)) if beside is None else groups[beside]
+        groups = np.append(groups, own)
     larger = FactorGraph.from_arrays(
         np.concatenate([graph.sizes, sizes]),
         [*graph.batches, *batches],
         sense=graph.sense,
         names=names,
         labels=[*graph.domains, *map(ranges.__getitem__, sizes.tolist())],
-        group_ids=None
-        if groups is None
-        else np.append(groups, len(groups) + np.arange(len(sizes))),
+        group_ids=groups,
         cutoff=graph.cutoff,
         copy=False,
         counts=counts,
@@ -112,7 +115,8 @@ def separate_members(graph: FactorGraph, strictly: bool = False) -> Reduction:
         holds = indices[counts.variables] == counts.values
         return np.logical_or.reduceat(holds, heads)[is_joint].astype(np.int64)
 
-    return _extended(graph, "member", np.full(is_joint.sum(), 2), batches, plain, flags)
+    beside = counts.variables[heads[is_joint]]
+    return _extended(graph, "member", np.full(len(beside), 2), batches, plain, flags, beside)
 
 
 class _Chains:

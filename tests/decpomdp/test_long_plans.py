@@ -92,7 +92,19 @@ def test_the_faults(faults):
     assert (peek.status, peek.value) == ("optimal", pytest.approx(9.5))
     pumps = cgbg.load(faults / "two_pumps.dpomdp")
     assert cgbg.plan(pumps, 7).value == pytest.approx(14.245031, rel=0.01)
-    cut = cgbg.plan(pumps, 7, "fspc", heuristic="qbg", time_limit=0.3)
+
+
+@pytest.mark.parametrize("method", ["fspc", "gmaa", "factored-fspc"])
+def test_a_method_that_never_gets_going_falls_back_under_another_name(method, faults, monkeypatch):
+    def endless(flat, horizon, heuristic, check, room):
+        while True:
+            check()
+
+    monkeypatch.setattr("cgbg.decpomdp.planners.flat.stages.BeliefTree", endless)
+    monkeypatch.setattr("cgbg.decpomdp.planners.planning._FALLBACK_SECONDS", 10)
+    cut = cgbg.plan(
+        cgbg.load(faults / "two_pumps.dpomdp"), 7, method, heuristic="qbg", time_limit=1
+    )
     assert (cut.method, cut.stop_reason, cut.value) == ("fixed", "time_limit", pytest.approx(-7))
 
 

@@ -87,6 +87,7 @@ SAVED_FORMS = {
         "Payoffs, March\n\n" + f.to_csv(index=False).replace("\ndry", "\n\ndry")
     ),
     "excel hint": lambda f: "sep=;\n" + f.to_csv(index=False, sep=";").replace("\n", ";;\n"),
+    "capitals": lambda f: f.rename(columns=str.upper).to_csv(index=False),
     "spaces": lambda f: f.to_csv(index=False).replace(",", " , "),
 }
 

@@ -81,7 +81,9 @@ def read_csv(source: Source) -> Policy:
         )
     for line, cells in rows:
         fields = dict(zip(names, cells, strict=True))
-        if (version := fields.get(_VERSION_COLUMN) or str(VERSION)) != str(VERSION):
+        if (version := fields.get(_VERSION_COLUMN) or str(VERSION)).removesuffix(".0") != str(
+            VERSION
+        ):
             raise FormatError(f"line {line} has format version {brief(version)}. Upgrade cgbg.")
         for name in (name for name in COLUMNS if not fields[name]):
             raise FormatError(f"line {line} has no {name}. Fill it in.")
