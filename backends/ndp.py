@@ -101,10 +101,8 @@ def _minimise(
         tables = aligned(buckets[variable], [variable, *separator], sizes)
         buckets[variable] = []
         shape = [sizes[other] for other in separator]
-        message, response = (
-            np.zeros(shape),
-            np.zeros(shape, np.min_scalar_type(sizes[variable] - 1)),
-        )
+        message = np.zeros(shape)
+        response = np.zeros(shape, np.min_scalar_type(sizes[variable] - 1))
         if tables:
             eliminate_first_axis(tables, message, response, check)
         responses.append(response)

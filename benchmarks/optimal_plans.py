@@ -45,10 +45,8 @@ for name, optima in KNOWN.items():
         continue
     model = model.with_discount(1)
     for horizon, optimum in optima.items():
-        best, quick = (
-            cgbg.plan(model, int(horizon), "gmaa", time_limit=limit),
-            cgbg.plan(model, int(horizon)),
-        )
+        best = cgbg.plan(model, int(horizon), "gmaa", time_limit=limit)
+        quick = cgbg.plan(model, int(horizon))
         proof = (
             best.status,
             f"{best.value:.7f}",

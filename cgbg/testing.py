@@ -62,10 +62,8 @@ def random_count_graph(seed: int, variables: int = 7) -> FactorGraph:
     sign = 1.0 if tables.sense == "max" else -1.0
     for _ in range(rng.integers(1, 4)):
         scope = [f"v{v}" for v in rng.permutation(variables)[: rng.integers(2 * variables)]]
-        count, limit = (
-            [int(rng.integers(sizes[name])) for name in scope],
-            int(rng.integers(len(scope) + 1)),
-        )
+        count = [int(rng.integers(sizes[name])) for name in scope]
+        limit = int(rng.integers(len(scope) + 1))
         steps = rng.normal(size=rng.integers(1, len(scope) + 3)).round(rng.choice([0, 9]))
         kinds: list[dict[str, Any]] = [
             {"payoff": sign * np.where(rng.random(len(steps)) < 0.15, -np.inf, 2 * steps)},
@@ -176,6 +174,10 @@ def check_awkward_graphs(backend: str | Backend) -> None:
 def check_random_graphs(backend: str | Backend) -> None:
     """No claim is false, and an exact backend proves every optimum."""
     _check_graphs(backend, {f"random_graph({seed})": random_graph(seed) for seed in range(40)})
+    if resolve(backend).takes_counts:
+        _check_graphs(
+            backend, {f"random_count_graph({n})": random_count_graph(n) for n in range(10)}
+        )
 
 
 def check_seed(backend: str | Backend) -> None:

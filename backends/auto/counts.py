@@ -26,12 +26,8 @@ if TYPE_CHECKING:
 
 _MOST_COUNTERS, _MOST_ENTRIES = 3000, 2e7  # for counts to be written as tables
 _FIRST_ROUNDS = 3
-_MAX_PLUS_SHARE, _BOUND_SHARE, _TABLES_SHARE, _SEARCH_SHARE = (
-    0.25,
-    0.3,
-    0.4,
-    0.8,
-)  # of the time left
+# Shares of the time left.
+_MAX_PLUS_SHARE, _BOUND_SHARE, _TABLES_SHARE, _SEARCH_SHARE = 0.15, 0.3, 0.7, 0.8
 _WIDE = 0.01  # a smaller relative gap is not worth the other steps' time
 _SETTLED = 0.01  # of the gap; a temperature that gains less is the last
 # Entries and literals. Exact search is for small graphs, and those that are all but proved.

@@ -21,11 +21,9 @@ _WORK_A_CALL = 2e8  # so that Ctrl-C is seen soon
 
 class Batch:
     def __init__(self, graph: FactorGraph, exact: bool | None, restarts: int, run: Run) -> None:
-        self._structure, self._restarts, self._seed = (
-            structure_of(graph),
-            restarts,
-            run.seed % 2**63,
-        )
+        self._structure = structure_of(graph)
+        self._restarts = restarts
+        self._seed = run.seed % 2**63
         self._iterations = min(_MOST_ITERATIONS, max(_FEWEST_ITERATIONS, len(graph.sizes) // 2))
         entries = 1 + int(self._structure.batch_start[-1])
         self._searching = _WORK_AN_ENTRY * restarts * self._iterations * entries

@@ -34,10 +34,8 @@ def _scale(shape: Structure, room: Room, factors: int) -> None:
     for is_second in range(2):
         scale = double(1.0) / widest
         for factor in range(factors):
-            entries, best = (
-                range(shape.table_start[factor], shape.table_start[factor + 1]),
-                double(-1e300),
-            )
+            entries = range(shape.table_start[factor], shape.table_start[factor + 1])
+            best = double(-1e300)
             for entry in entries:
                 best = maximum(get(room.given, entry), best)
             for entry in entries:
@@ -53,10 +51,8 @@ def _scale(shape: Structure, room: Room, factors: int) -> None:
 def _eliminate(shape: Structure, steps: Steps, room: Room, count: int, lanes: int) -> None:
     """Bucket elimination in float64, and then the way back for each lane."""
     for step in range(count):
-        first, inputs = (
-            steps.input_start[step],
-            steps.input_start[step + 1] - steps.input_start[step],
-        )
+        first = steps.input_start[step]
+        inputs = steps.input_start[step + 1] - steps.input_start[step]
         at = steps.place_start[step]
         for place in range(steps.message_start[step], steps.message_start[step + 1]):
             best = double(-math.inf)
@@ -71,10 +67,8 @@ def _eliminate(shape: Structure, steps: Steps, room: Room, count: int, lanes: in
             at += inputs
     for lane in range(lanes):
         for step in range(count - 1, -1, -1):
-            first, inputs = (
-                steps.input_start[step],
-                steps.input_start[step + 1] - steps.input_start[step],
-            )
+            first = steps.input_start[step]
+            inputs = steps.input_start[step + 1] - steps.input_start[step]
             row, highest, chosen = 0, -math.inf, 0
             for slot in range(steps.separator_start[step], steps.separator_start[step + 1]):
                 other = steps.separator[slot]
@@ -123,14 +117,10 @@ def solve_some(
         for lane in range(lanes):
             is_sound = True
             for batch in range(len(sources) // 2):
-                count, size = (
-                    shape.batch_start[batch + 1] - shape.batch_start[batch],
-                    sources[2 * batch + 1],
-                )
-                address, at = (
-                    sources[2 * batch] + (first + lane) * count * size,
-                    LANES * shape.batch_start[batch] + lane,
-                )
+                count = shape.batch_start[batch + 1] - shape.batch_start[batch]
+                size = sources[2 * batch + 1]
+                address = sources[2 * batch] + (first + lane) * count * size
+                at = LANES * shape.batch_start[batch] + lane
                 if size == 4:
                     is_sound &= _take(_singles_at(address), count, sign, room.given, at)
                 else:

@@ -143,11 +143,9 @@ def elimination_of(graph: FactorGraph, structure: Structure) -> Steps:
 def room_for(structure: Structure, steps: Steps, exact: bool) -> Room:
     from cgbg.compiling.vectors import aligned_zeros
 
-    entries, values, variables = (
-        structure.table_start[-1],
-        structure.value_start[-1],
-        len(structure.sizes),
-    )
+    entries = structure.table_start[-1]
+    values = structure.value_start[-1]
+    variables = len(structure.sizes)
     given, widest = steps.entries[0] if exact else entries, structure.sizes.max(initial=1)
     searching = [entries, structure.message_start[-1], values, values, values, 3 * widest]
     singles = [*(0 if exact else size for size in searching), variables, variables]

@@ -69,11 +69,9 @@ def _maximise(shape: Structure, room: Room, incoming: Singles, edge: int) -> Non
         return
     other = 2 * first + 1 - edge
     size, others = shape.sizes[shape.variable[edge]], shape.sizes[shape.variable[other]]
-    own, stride, start = (
-        (size, shape.stride[edge]),
-        shape.stride[other],
-        shape.value_start[shape.variable[other]],
-    )
+    own = (size, shape.stride[edge])
+    stride = shape.stride[other]
+    start = shape.value_start[shape.variable[other]]
     # A constant length unrolls the inner loop.
     if others == 2:
         _pair(room, incoming, table, own, (plain(2), stride, start))

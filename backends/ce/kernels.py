@@ -34,12 +34,10 @@ def score(
     forbidden: Floats,
 ) -> None:
     """Add the factors in `span` to each sample's `totals`, or count them in `forbidden`."""
-    flat, count, values, place = (
-        pointers(factors),
-        samples.shape[1],
-        pointer(samples),
-        pointer(work),
-    )
+    flat = pointers(factors)
+    count = samples.shape[1]
+    values = pointer(samples)
+    place = pointer(work)
     for factor in range(span[0], span[1]):
         for sample in range(count):
             place[sample] = 0

@@ -80,11 +80,9 @@ def _own_prices(
     model: Model, dual: Dual, factor: int, prices: Floats, temperature: float, slopes: Floats
 ) -> float:
     """Forward and backward along a counter that stops at `last`."""
-    first, size, last = (
-        model.start[factor],
-        model.start[factor + 1] - model.start[factor],
-        dual.last[factor],
-    )
+    first = model.start[factor]
+    size = model.start[factor + 1] - model.start[factor]
+    last = dual.last[factor]
     work, width = dual.work, last + 1  # row j: the best from literal j on, by the count so far
     for count in range(width):
         work[size * width + count] = _payoff(model, factor, count)

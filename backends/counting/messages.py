@@ -96,21 +96,17 @@ def _update_count(
 def _update_table(
     model: Model, own: Messages, table: int, penalty: float, damping: float, at_once: bool
 ) -> None:
-    size, work, start = (
-        model.table_start[table + 1] - model.table_start[table],
-        own.work,
-        model.message_start,
-    )
+    size = model.table_start[table + 1] - model.table_start[table]
+    work = own.work
+    start = model.message_start
     for entry in range(size):
         work[entry] = max(
             model.entries[model.table_start[table] + entry], model.floor[table] - penalty
         )
     for is_sending in range(2):
         for edge in range(model.edge_start[table], model.edge_start[table + 1]):
-            shift, stride = (
-                model.value_start[model.edge_variable[edge]] - start[edge],
-                model.stride[edge],
-            )
+            shift = model.value_start[model.edge_variable[edge]] - start[edge]
+            stride = model.stride[edge]
             values, top = start[edge + 1] - start[edge], -math.inf
             for value in range(values):
                 place, best = start[edge] + value, -math.inf

@@ -79,10 +79,8 @@ def model_of(graph: FactorGraph) -> tuple[Model, Floats]:
     batches, value_start = [batch.squeezed() for batch in graph.batches], offsets_of(graph.sizes)
     wide = [batch for batch in batches if len(batch.shape) > 1]
     tables = [len(batch.tables) for batch in wide]
-    value, edge_variable = (
-        value_start[counts.variables] + counts.values,
-        _joined([b.scopes for b in wide]),
-    )
+    value = value_start[counts.variables] + counts.values
+    edge_variable = _joined([b.scopes for b in wide])
     holder_start, by_value = _grouped(value, value_start[-1])
     arities = np.repeat([len(batch.shape) for batch in wide], tables).astype(np.int64)
     strides = [np.cumprod([1, *batch.shape[:0:-1]])[::-1] for batch in wide]

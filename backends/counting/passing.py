@@ -65,10 +65,8 @@ def exercise(graph: FactorGraph) -> None:
 
 def pass_messages(graph: FactorGraph, run: Run, options: MaxPlus) -> None:
     model = model_of(graph)[0]
-    work, edges = (
-        20 * sweep_work(model) + 8.0 * len(model.entries),
-        len(model.value) + len(model.stride),
-    )
+    work = 20 * sweep_work(model) + 8.0 * len(model.entries)
+    edges = len(model.value) + len(model.stride)
     restarts, offered = list[_Restart](), (-math.inf, -math.inf)
 
     def offer_best() -> None:

@@ -31,10 +31,8 @@ def _shapes(model: Model) -> tuple[Ints, Ints]:
     """Each count factor's last count whose payoff differs, and whether the payoff is concave."""
     sizes = np.diff(model.start)
     first, factors = offsets_of(sizes + 1)[:-1], np.repeat(np.arange(len(sizes)), sizes + 1)
-    counts, payoffs = (
-        np.arange(len(factors)) - first[factors],
-        np.where(model.excess, -np.inf, model.soft),
-    )
+    counts = np.arange(len(factors)) - first[factors]
+    payoffs = np.where(model.excess, -np.inf, model.soft)
     last = np.maximum.reduceat(np.where(payoffs != np.roll(payoffs, 1), counts, 0), first)
     allowed, steps = model.excess == 0, np.diff(model.soft, prepend=0.0)
     follows = allowed & np.roll(allowed, 1) & (counts > 0)

@@ -43,10 +43,8 @@ class Builder:
         self, sizes: Ints, hint: Ints | None, check: Callable[[], None], cap: float
     ) -> None:
         self._model = cp_model.CpModel()
-        self._variables, self._constraints = (
-            self._model.proto.variables,
-            self._model.proto.constraints,
-        )
+        self._variables = self._model.proto.variables
+        self._constraints = self._model.proto.constraints
         self._value_start = offsets_of(sizes)
         self._hint, self._check, self._cap = hint, check, cap
         self._booleans: list[Ints] = [np.zeros(0, np.int64)]  # those with a loss

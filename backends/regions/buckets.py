@@ -218,11 +218,9 @@ def build_regions(
     there is no room.
     """
     t, w, b, written = pointers(tables), pointers(lists), pointers(buckets), 0
-    (scope_start, variables), (part_start, numbers, shares), (counts, keys, costs) = (
-        scopes,
-        parts,
-        made,
-    )
+    (scope_start, variables) = scopes
+    (part_start, numbers, shares) = parts
+    (counts, keys, costs) = made
     for region in range(len(counts)):
         shift, top, b.head[0], counts[region] = 0, 4 * most, ABSENT, -1
         for slot in range(scope_start[region], scope_start[region + 1]):

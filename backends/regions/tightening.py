@@ -184,10 +184,8 @@ class Tightening:
         window = _WINDOW * (3 if passing.work < _LIGHT and self._rounds else 1)
         count = len(tables.scope_start) - 1
         # A soft minimum is below the true one by up to the temperature times its bits.
-        heat, gap = (
-            _HEAT / count / math.log2(2 + len(tables.keys) / count),
-            min(slack, self._gap or slack),
-        )
+        heat = _HEAT / count / math.log2(2 + len(tables.keys) / count)
+        gap = min(slack, self._gap or slack)
         first_gap, reached, coolings = None, math.inf, 0
         while coolings < 2 and (first_gap is None or _WORTH_PRUNING * gap > first_gap):
             temperature = float(np.clip(heat * gap * _COOLING**coolings, 1e-280, 1e280))

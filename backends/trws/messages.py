@@ -43,10 +43,8 @@ def new_workspace(model: Model) -> Workspace:
         return aligned_zeros(count + 2 * LANES, np.float64)
 
     split = model.high > 1
-    high, low = (
-        int(model.high.max(initial=1)) + LANES,
-        int(model.low[split].max(initial=1)) + 2 * LANES,
-    )
+    high = int(model.high.max(initial=1)) + LANES
+    low = int(model.low[split].max(initial=1)) + 2 * LANES
     states = int(np.diff(model.state_start).max(initial=1))
     splits = np.add.reduceat(split[model.edge_cluster].astype(np.int64), model.edge_start[:-1])
     summed = (splits > 0) & (np.diff(model.edge_start) > 2)
@@ -91,20 +89,16 @@ def _flush(g: Model, w: Workspace, target: int, count: int) -> None:
     high_width, width = _widths(g, target)
     for high in range(0, g.high[target], 4):
         for low in range(0, g.low[target], 2 * LANES):
-            a, b, c, d = (
-                high * width + low,
-                (high + 1) * width + low,
-                (high + 2) * width + low,
-                (high + 3) * width + low,
-            )
+            a = high * width + low
+            b = (high + 1) * width + low
+            c = (high + 2) * width + low
+            d = (high + 3) * width + low
             a0, b0, c0, d0 = load(w.tile, a), load(w.tile, b), load(w.tile, c), load(w.tile, d)
             a1, b1 = load(w.tile, a + LANES), load(w.tile, b + LANES)
             c1, d1 = load(w.tile, c + LANES), load(w.tile, d + LANES)
             for row in range(count):
-                left, right = (
-                    load(w.lows, row * width + low),
-                    load(w.lows, row * width + low + LANES),
-                )
+                left = load(w.lows, row * width + low)
+                right = load(w.lows, row * width + low + LANES)
                 term = splat(w.highs[row * high_width + high])
                 a0, a1 = maximum(term + left, a0), maximum(term + right, a1)
                 term = splat(w.highs[row * high_width + high + 1])

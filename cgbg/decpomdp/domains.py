@@ -28,6 +28,12 @@ def firefighting(agents: int) -> DecPomdp:
 
     Each stage pays minus the sum of the next levels. Neighbouring agents plan by the two-agent
     problem.
+
+    Args:
+        agents: The size of the team.
+
+    >>> firefighting(3)
+    DecPomdp(3 agents, 4 state factors)
     """
     count = require_count("agents", agents)
     require_memory(_BYTES_PER_AGENT * count, "This model", "Use fewer agents.")
@@ -76,9 +82,15 @@ def _burning(has_left: bool, has_right: bool) -> Floats:
 def aloha(islands: int | Any, topology: str = "line") -> DecPomdp:
     """Islands with backlogs of 0 to 2 messages, whose radios collide with their neighbours'.
 
-    `islands` is a networkx graph, or a count with `topology` "line" or "square" (a square grid).
     Each stage pays minus the sum of the next backlogs. Where every island has at most two
     neighbours, each three in a row plan by the three-island line.
+
+    Args:
+        islands: A count, or a networkx graph.
+        topology: For a count, "line" or "square" (a square grid).
+
+    >>> aloha(4, "square")
+    DecPomdp(4 agents, 4 state factors)
     """
     names, neighbours = _layout(islands, topology)
     size = sum(_BYTES_PER_AGENT for _ in names) + 200 * 2 ** min(200, max(map(len, neighbours)))
@@ -146,6 +158,9 @@ def sysadmin(machines: Any) -> DecPomdp:
         machines: A count, for a ring in which each machine strains the next, or a networkx graph.
             An edge strains both its ends, or only its head if the graph is directed. A machine
             decays at the mean of the rates that its neighbours set.
+
+    >>> sysadmin(100)
+    DecPomdp(100 agents, 100 state factors)
     """
     if hasattr(machines, "adj") and len(machines):
         names, neighbours = _numbered(machines, getattr(machines, "pred", machines.adj))

@@ -34,11 +34,18 @@ def sweep(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> pandas.DataFrame:
-    """Make every run of a spec, a dict or a TOML file, and return one row a run.
+    """Make every run of a spec, and return a data frame with a row for each.
 
-    With `output`, rows are saved to that CSV as they finish, and runs already there are not made
-    again. `workers` local processes make the runs, by default one a core; 0 makes them in this
-    process. `scheduler` is the address of a Dask scheduler to use instead. See docs/sweeps.md.
+    Args:
+        spec: A dict or a TOML file; see docs/sweeps.md.
+        output: A CSV file. Rows are saved there as they finish, and runs that it has are not made
+            again.
+        workers: Local processes, by default one a core; 0 makes the runs in this process.
+        scheduler: The address of a Dask scheduler, to use in their place.
+        progress: Show a bar.
+
+    >>> len(sweep({"generator": "random", "parameters": {"agents": [3, 4]}}, workers=0))
+    2
     """
     if not isinstance(spec, Mapping | str | os.PathLike):
         raise OptionError(f"spec must be a dict or the path of a TOML file, not {brief(spec)}.")

@@ -48,6 +48,9 @@ def load(
         limits: On what the file may ask for.
         dialect: Which program laid out the tables of a UAI or .xdsl file: "standard", "pgmpy" or
             "pyagrum". By default it is told from the file, with a warning if it is not standard.
+
+    >>> load("examples/two_agent_firefighting.json")
+    Game(2 agents, 1 components)
     """
     source = Source(_as_path(path), limits or Limits(), encoding, dialect)
     with blaming(source.path):
@@ -74,6 +77,9 @@ def read_csv(path: PathLike, *, encoding: str | None = None, limits: Limits | No
         path: The file, which may be compressed.
         encoding: Needed only for a code page other than Windows-1252.
         limits: On the file's size.
+
+    >>> list(read_csv("examples/van_trips.csv"))
+    ['van', 'type', 'action', 'payoff']
     """
     source = Source(_as_path(path), limits or Limits(), encoding)
     with blaming(source.path):
@@ -139,6 +145,8 @@ def save(
     Args:
         model: What to save.
         path: Any old file there stays whole unless the new one is complete.
+
+    >>> save(FactorGraph({"x": 2}), "graph.json")  # doctest: +SKIP
     """
     target = checked_destination(type(model), path)
     entry, lost = BY_SUFFIX[format_suffix(target)], []

@@ -17,7 +17,11 @@ def colouring_graph(
 ) -> FactorGraph:
     """Colour a random graph. An edge whose ends share a colour costs its weight, from 1 to 9.
 
-    Each of `agents` nodes has `degree` neighbours on average.
+    Args:
+        agents: The number of nodes.
+        colours: How many there are to choose from.
+        seed: The same seed gives the same problem.
+        degree: The mean number of neighbours.
 
     >>> graph = colouring_graph(20)
     >>> graph.sense, graph.factor_count
@@ -43,9 +47,16 @@ def meetings_graph(
     """Schedule meetings in `slots` slots, with each agent's own copy of each meeting's time.
 
     This is the formulation "private events as variables" of Maheswaran, Tambe, Bowring, Pearce and
-    Varakantham, 2004. Each meeting draws `attendees` agents, so that an agent has `load` meetings
-    on average. Copies must agree, and nobody attends two meetings at once. An agent gains 10 to 19
-    for a meeting that is held, less the 0 to 9 that the slot is worth to it. One may be "off".
+    Varakantham, 2004. Copies must agree, and nobody attends two meetings at once. An agent gains 10
+    to 19 for a meeting that is held, less the 0 to 9 that the slot is worth to it. One may be
+    "off".
+
+    Args:
+        agents: The number of people.
+        slots: Of the day.
+        seed: The same seed gives the same problem.
+        attendees: Of each meeting.
+        load: An agent's mean number of meetings.
 
     >>> meetings_graph(6, slots=2).domains[0]
     ('off', 0, 1)

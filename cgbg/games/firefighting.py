@@ -186,6 +186,18 @@ def firefighting_game(
     """Generalized fire fighting in the plane: `fire_map(...).game(observed, levels)`.
 
     A house at fire level x with n fighters pays -x * 0.7^n. Levels are uniform on 0..levels-1.
+
+    Args:
+        agents: The size of the team.
+        actions: The houses that an agent can reach.
+        observed: The houses that it sees.
+        scope: The most agents that can reach one house.
+        seed: The same seed gives the same problem.
+        density: Houses for each action.
+        levels: Of a fire.
+
+    >>> len(firefighting_game(5).agents)
+    5
     """
     if require_count("observed", observed, 0) > require_count("actions", actions):
         raise OptionError(

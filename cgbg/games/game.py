@@ -123,13 +123,26 @@ class Game(Tabular):
         Args:
             formulation: "ati" is as small as the game. "ai" and "ti" grow exponentially.
             max_entries: Those two are refused if their tables would hold more numbers.
+
+        >>> from cgbg import two_agent_firefighting
+        >>> two_agent_firefighting().compile().variables
+        ('west/flames', 'west/clear', 'east/flames', 'east/clear')
         """
         return compilation.compile_game(
             self.agents, self._batches, self._tallies, formulation, max_entries
         )
 
     def policy(self, result: Result | Mapping[Any, Any]) -> Policy:
-        """Read the policy out of a result, or an assignment, for any compilation of this game."""
+        """Read the policy out of a result, or an assignment, for any compilation of this game.
+
+        Args:
+            result: What `solve` returned, or its assignment.
+
+        >>> from cgbg import solve, two_agent_firefighting
+        >>> game = two_agent_firefighting()
+        >>> game.policy(solve(game.compile()))["east"]
+        {'flames': 'house3', 'clear': 'house2'}
+        """
         assignment: object = result
         if isinstance(result, Result):
             if result.assignment is None:
@@ -142,13 +155,22 @@ class Game(Tabular):
     def assignment(
         self, policy: PolicyLike, formulation: Formulation = "ati"
     ) -> dict[Hashable, Hashable]:
-        """Express a policy in a compilation's variables, for `graph.value` or `initial`."""
+        """Express a policy in a compilation's variables, for `graph.value`.
+
+        Args:
+            policy: Maps agent -> type -> action.
+            formulation: As for `compile`.
+        """
         return compilation.write_policy(
             self.agents, action_indices(self.agents, policy), formulation
         )
 
     def value(self, policy: PolicyLike) -> float:
-        """Return the team's expected payoff under `policy`, straight from the game."""
+        """Return the team's expected payoff under `policy`, straight from the game.
+
+        Args:
+            policy: Maps agent -> type -> action.
+        """
         terms = [own.ravel() for _, own in self._terms(policy)]
         return math.fsum(np.concatenate([np.zeros(0), *terms]).data)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cgbg.checks import Floats, as_floats
+from cgbg.checks import Floats, as_floats, as_list
 from cgbg.errors import ModelError, brief
 
 _ROUNDING_PER_ENTRY = 0.0005  # three decimals
@@ -41,7 +41,9 @@ def normalised(distributions: Floats, place: Callable[[int], str]) -> Floats:
 
 
 def distribution_of(given: Any, place: str) -> tuple[list[Any], Floats]:
-    """The labels and the probabilities of a mapping or a Series."""
+    """The labels and the probabilities of a mapping, a Series, or a list for 0, 1, ..."""
+    if isinstance(given, list | tuple | np.ndarray):
+        given = dict(enumerate(as_list(given, place)))
     if not hasattr(given, "items"):
         raise ModelError(f"{place} must map each label to its probability, not be {brief(given)}.")
     pairs = list(given.items())

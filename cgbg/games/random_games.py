@@ -21,6 +21,16 @@ def random_game(
 
     Components of `scope` agents are added, among the agents that have the fewest, until every
     agent is connected to every other.
+
+    Args:
+        agents: The size of the team.
+        types: Of each agent.
+        actions: Of each agent.
+        scope: The agents in each component.
+        seed: The same seed gives the same problem.
+
+    >>> len(random_game(5).agents)
+    5
     """
     agents, scope = require_count("agents", agents), require_count("scope", scope)
     types, actions = require_count("types", types), require_count("actions", actions)

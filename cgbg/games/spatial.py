@@ -15,7 +15,10 @@ _BYTES_A_PAIR = 3000
 def warehouse_game(agents: int, seed: int = 0, *, degree: float = 4.7) -> Game:
     """Robots see their battery. A picker needs a packer nearby, and neighbours share a charger.
 
-    `agents` robots stand at random in a square, with about `degree` neighbours each.
+    Args:
+        agents: Robots, which stand at random in a square.
+        seed: The same seed gives the same problem.
+        degree: The mean number of neighbours.
 
     >>> warehouse_game(25)
     Game(25 agents, 77 components)
@@ -41,7 +44,10 @@ def warehouse_game(agents: int, seed: int = 0, *, degree: float = 4.7) -> Game:
 def channels_game(agents: int, seed: int = 0, *, degree: float = 7.0) -> Game:
     """Access points see their load and pick one of three channels. Sharing one costs both loads.
 
-    `agents` access points stand at random in a square, with about `degree` neighbours each.
+    Args:
+        agents: Access points, which stand at random in a square.
+        seed: The same seed gives the same problem.
+        degree: The mean number of neighbours.
 
     >>> channels_game(25).agents[0]
     Agent(name='a0', types=('quiet', 'busy'), actions=range(0, 3))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy as copying
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 from types import MappingProxyType
@@ -16,11 +16,10 @@ from numpy.typing import ArrayLike, NDArray
 from cgbg.checks import Floats, Ints, as_domain, as_list, frozen, is_number, require_distinct
 from cgbg.display import Table, Tabular, format_number
 from cgbg.errors import ModelError, brief, suggest
-from cgbg.graph import building, count_factor
+from cgbg.graph import building, count_factor, restricting
 from cgbg.graph.batch import FactorBatch, check_total, merge_by_shape
 from cgbg.graph.count_factor import CountFactor
 from cgbg.graph.counts import NO_COUNTS, Counts
-from cgbg.graph.ragged import offsets_of
 
 Sense = Literal["max", "min"]
 # Variable name -> value label, or the index of each variable's value in variable order.
@@ -121,10 +120,21 @@ class FactorGraph(Tabular):
     ) -> Self:
         """Build a large graph without a Python object for each factor.
 
-        Each batch is a pair: scopes [factors, arity] of variable indices, and tables
-        [factors, *domain sizes]. Names and labels default to 0, 1, ... With `copy=False` the
-        graph takes the arrays over, and the caller must not change them afterwards. `counts` takes
-        another graph's `counts`.
+        Args:
+            sizes: Each variable's number of values.
+            batches: Pairs of scopes [factors, arity] of variable indices, and tables [factors,
+                *domain sizes].
+            sense: "max" or "min".
+            names: One for each variable. By default 0, 1, ...
+            labels: A list for each variable. By default 0, 1, ...
+            group_ids: Each variable's group.
+            cutoff: As for `FactorGraph`.
+            copy: With False the graph takes the arrays over, and the caller must not change them
+                afterwards.
+            counts: Another graph's `counts`.
+
+        >>> FactorGraph.from_arrays([2, 2], [([[0, 1]], [[[1, 4], [2, 0]]])]).value([0, 1])
+        4.0
         """
         sizes = building.checked_sizes(sizes)
         variables = tuple(range(len(sizes)) if names is None else as_list(names, "names"))
@@ -218,7 +228,11 @@ class FactorGraph(Tabular):
             yield count_factor.factor_of(row, self.variables, self.domains)
 
     def value(self, assignment: Assignment) -> float:
-        """Add up the factors, with a single rounding. A forbidden assignment is infinite."""
+        """Add up the factors, with a single rounding. A forbidden assignment is infinite.
+
+        Args:
+            assignment: A mapping from names to labels, or the index of each variable's value.
+        """
         indices = self.indices(assignment)
         terms = (part.entries_at(indices).data for batch in self.batches for part in batch.parts())
         counted = self.counts.entries_at(indices).data if self.counts.size else ()
@@ -229,7 +243,11 @@ class FactorGraph(Tabular):
         return total if sign * total > sign * self.cutoff else -sign * math.inf
 
     def indices(self, assignment: Assignment) -> Ints:
-        """Return the index of each variable's value, in variable order."""
+        """Return the index of each variable's value, in variable order.
+
+        Args:
+            assignment: A mapping from names to labels, or the index of each variable's value.
+        """
         if not isinstance(assignment, Mapping):
             return building.checked_indices(assignment, self.sizes, self.variables)
         for name in assignment:
@@ -246,7 +264,11 @@ class FactorGraph(Tabular):
         return np.array(found, dtype=np.int64)
 
     def assignment(self, indices: Assignment) -> dict[Hashable, Hashable]:
-        """Return variable name -> value label."""
+        """Return variable name -> value label.
+
+        Args:
+            indices: A mapping from names to labels, or the index of each variable's value.
+        """
         chosen = zip(self.variables, self.domains, self.indices(indices).tolist(), strict=True)
         return {name: domain[index] for name, domain, index in chosen}
 
@@ -257,20 +279,14 @@ class FactorGraph(Tabular):
 
         Args:
             values: Maps a variable's name to its label.
+
+        >>> FactorGraph({"x": ["a", "b"]}).fix({"x": "b"}).domains
+        (('b',),)
         """
-        if not isinstance(values, Mapping):
-            raise ModelError(f"Give the values to fix as variable -> label, not {brief(values)}.")
-        fixed, domains, held = np.full(len(self.sizes), -1), list(self.domains), dict(self._held)
-        for index in building.positions_of(list(values), self._position, "The values to fix"):
-            name = self.variables[index]
-            fixed[index] = building.label_index(values[name], domains[index], name)
-            held.setdefault(index, (int(fixed[index]), domains[index]))
-            domains[index] = (domains[index][fixed[index]],)
-        held_at, counted = fixed[self.counts.variables], self.counts.values
-        counts = self.counts.restricted(np.where(held_at < 0, counted, -1), held_at == counted)
-        batches = [part for batch in self.batches for part in batch.sliced(fixed)]
-        graph = self._rebuilt(domains, batches, counts)
-        graph.__dict__["_held"] = held
+        fixed = restricting.fixed_values(self, values)
+        graph = self._rebuilt(*restricting.holding(self, fixed))
+        held = {v: (index, self.domains[v]) for v, index in enumerate(fixed.tolist()) if index >= 0}
+        graph.__dict__["_held"] = held | dict(self._held)
         return graph
 
     def exclude(self, values: Mapping[Any, Iterable[Hashable]]) -> FactorGraph:
@@ -282,37 +298,12 @@ class FactorGraph(Tabular):
         >>> FactorGraph({"x": ["a", "b", "c"]}).exclude({"x": ["b"]}).domains
         (('a', 'c'),)
         """
-        if not isinstance(values, Mapping):
-            raise ModelError(
-                f"Give the values to exclude as variable -> labels, not {brief(values)}."
-            )
-        first, alive = offsets_of(self.sizes), np.ones(self.sizes.sum(), bool)
-        for index in building.positions_of(list(values), self._position, "The values to exclude"):
-            name, own = self.variables[index], alive[first[index] : first[index + 1]]
-            for label in as_list(
-                list(given) if isinstance(given := values[name], Set) else given,
-                f"The labels to exclude from {brief(name)}",
-            ):
-                own[building.label_index(label, self.domains[index], name)] = False
-            if not own.any():
-                raise ModelError(f"That excludes every value of {brief(name)}. Leave it one.")
-        return self._keeping(alive)
+        graph = self._keeping(restricting.remaining_values(self, values))
+        graph.__dict__["_held"] = dict(self._held)
+        return graph
 
     def _keeping(self, alive: NDArray[np.bool_]) -> FactorGraph:
-        """`alive` marks each variable's values. One with a single value leaves every factor."""
-        first, place = offsets_of(self.sizes), offsets_of(alive)
-        kept_start, domains = place[first], list(self.domains)
-        sizes = np.diff(kept_start)
-        kept = np.flatnonzero(alive) - np.repeat(first[:-1], sizes)
-        for index in np.flatnonzero(sizes < self.sizes).tolist():
-            own = kept[kept_start[index] : kept_start[index + 1]].tolist()
-            domains[index] = tuple(domains[index][value] for value in own)
-        variables = self.counts.variables
-        counted = first[variables] + self.counts.values
-        is_certain = alive[counted] & (sizes[variables] == 1)
-        values = np.where(alive[counted] & ~is_certain, place[counted] - kept_start[variables], -1)
-        parts = [p.squeezed() for batch in self.batches for p in batch.restricted(kept, kept_start)]
-        return self._rebuilt(domains, parts, self.counts.restricted(values, is_certain))
+        return self._rebuilt(*restricting.keeping(self, alive))
 
     def _rebuilt(
         self,

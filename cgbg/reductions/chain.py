@@ -17,6 +17,9 @@ def reduce(graph: FactorGraph) -> Reduction:
     are dominated, and settles the small components. Merged tables hold more entries, up to 2^26.
     A graph with count factors is left as it is.
 
+    Args:
+        graph: It is left unchanged.
+
     >>> graph = FactorGraph({"x": 3, "y": 2}, [(("x", "y"), [[1, 4], [2, 0], [0, 3]])])
     >>> reduction = reduce(graph)
     >>> reduction.graph.variables, reduction.graph.value({}), reduction.lift({})

@@ -106,9 +106,22 @@ def compare(
 ) -> Report:
     """Solve `graph` with each backend in turn, each with the whole time limit.
 
-    `options` maps a backend's name to its options. A backend listed twice appears as `name`
-    and `name#2`. `presolve` is as for `solve`, and may be among one backend's options instead.
-    Ctrl-C keeps what is known and skips the remaining backends.
+    A backend listed twice appears as `name` and `name#2`. Ctrl-C keeps what is known and skips the
+    remaining backends.
+
+    Args:
+        graph: The problem.
+        backends: Names or instances. By default maxplus, ndp, pgmpy and cpsat.
+        time_limit: Seconds for each.
+        seed: As for `solve`.
+        initial: As for `solve`.
+        progress: As for `solve`.
+        options: Maps a backend's name to its options.
+        presolve: As for `solve`. It may be among one backend's options instead.
+
+    >>> graph = FactorGraph({"x": ["low", "high"]}, [(["x"], [1.0, 2.5])])
+    >>> compare(graph, ["ndp", "bruteforce"]).consistent
+    True
     """
     require_graph(graph)
     checked_time_limit(time_limit)

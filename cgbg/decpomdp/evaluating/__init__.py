@@ -17,6 +17,10 @@ def parallel_env(model: DecPomdp, horizon: int) -> Any:
     Args:
         model: The problem.
         horizon: The number of steps in an episode.
+
+    >>> from cgbg.decpomdp import sysadmin
+    >>> parallel_env(sysadmin(2), horizon=5).possible_agents
+    ['admin0', 'admin1']
     """
     if not isinstance(model, DecPomdp):
         raise ModelError(f"Expected a DecPomdp, not a {type(model).__name__}.")

@@ -170,10 +170,8 @@ class _PartReader:
                 found[number].append(part)
         for number, own in enumerate(found):
             if len(own) != 1:
-                name, what = (
-                    brief(self._model.owner((kind, number))),
-                    "transitions" if kind == NEXT else "observations",
-                )
+                name = brief(self._model.owner((kind, number)))
+                what = "transitions" if kind == NEXT else "observations"
                 raise ModelError(f"{name} has {len(own)} {what}. Give it exactly one.")
         return [own[0] for own in found]
 

@@ -32,7 +32,7 @@ class DecPomdp(Tabular):
     """Agents that act over several stages on a hidden state, for one common reward.
 
     Parts may share a table, which is then stored once. Each argument can be read back as the
-    attribute of its name. docs/planning.md builds an example.
+    attribute of its name.
 
     Args:
         agents: Each agent's `types` are its observations.
@@ -42,6 +42,15 @@ class DecPomdp(Tabular):
         rewards: The terms that add up to each stage's reward.
         discount: From 0 to 1.
         transfers: Small problems that guide Factored FSPC.
+
+    >>> DecPomdp(
+    ...     [Agent("a", types=2, actions=2)],
+    ...     [StateFactor("coin", 2)],
+    ...     [Transition("coin", [0.5, 0.5])],
+    ...     [Observation(["a"], [[0.9, 0.1], [0.1, 0.9]], next_states=["coin"])],
+    ...     [Reward([[1, 0], [0, 1]], states=["coin"], agents=["a"])],
+    ... )
+    DecPomdp(1 agents, 1 state factors)
     """
 
     def __init__(
@@ -96,12 +105,13 @@ class DecPomdp(Tabular):
         )
 
     def with_discount(self, discount: float) -> DecPomdp:
+        """The same problem with another `discount`, from 0 to 1."""
         model = copy.copy(self)
         model.discount = checked_discount(discount)
         return model
 
     def with_transfers(self, transfers: Iterable[Transfer]) -> DecPomdp:
-        """The same problem with other source problems; with none, the planner derives them."""
+        """The same problem with other `transfers`; with none, the planner derives them."""
         model = copy.copy(self)
         model._set_transfers(transfers)
         return model

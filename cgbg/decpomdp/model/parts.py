@@ -10,7 +10,15 @@ from cgbg.games.parts import Label
 
 @dataclass(frozen=True, eq=False)
 class StateFactor:
-    """One variable of the hidden state. `initial` is its first distribution; uniform by default."""
+    """One variable of the hidden state.
+
+    Args:
+        name: As for an agent.
+        values: A list of names, or a count.
+        initial: Its first distribution; uniform by default.
+
+    >>> machine = StateFactor("machine", ["good", "worn"], initial=[0.7, 0.3])
+    """
 
     name: Label
     values: int | Sequence[Label]
@@ -19,7 +27,16 @@ class StateFactor:
 
 @dataclass(frozen=True, eq=False)
 class Transition:
-    """The next value of `factor`: `table` is [*states, *agents' actions, next value]."""
+    """How one state factor changes.
+
+    Args:
+        factor: Its name.
+        table: Probabilities, [*states, *agents' actions, next value].
+        states: The factors whose present values it depends on.
+        agents: The agents whose actions it depends on.
+
+    >>> wear = Transition("machine", [[0.8, 0.2], [0, 1]], states=["machine"])
+    """
 
     factor: Label
     table: ArrayLike
@@ -30,7 +47,16 @@ class Transition:
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """What `observers` see: `table` is [*next states, *agents' actions, *their observations]."""
+    """What some agents see after a stage.
+
+    Args:
+        observers: Their names. Several may observe jointly.
+        table: Probabilities, [*next states, *agents' actions, *observers' observations].
+        next_states: The factors whose next values it depends on.
+        agents: The agents whose actions it depends on.
+
+    >>> sound = Observation(["crew"], [[0.9, 0.1], [0.2, 0.8]], next_states=["machine"])
+    """
 
     observers: Sequence[Label]
     table: ArrayLike
@@ -41,7 +67,16 @@ class Observation:
 
 @dataclass(frozen=True, eq=False)
 class Reward:
-    """One term of each stage's reward: `table` is [*states, *agents' actions, *next states]."""
+    """One term of each stage's reward.
+
+    Args:
+        table: [*states, *agents' actions, *next states].
+        states: The factors whose present values it depends on.
+        agents: The agents whose actions it depends on.
+        next_states: The factors whose next values it depends on.
+
+    >>> output = Reward([[3, -1], [0, -1]], states=["machine"], agents=["crew"])
+    """
 
     table: ArrayLike
     _: KW_ONLY

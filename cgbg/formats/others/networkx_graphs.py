@@ -27,6 +27,12 @@ def from_networkx(
     both ends take the same label. Every edge needs one. An undirected edge has no first end, so
     its table must be symmetric; use a DiGraph for any other.
 
+    Args:
+        network: A networkx graph.
+        values: Labels or their count, for nodes that have none.
+        cost: The attribute that holds the costs.
+        sense: "min" or "max".
+
     >>> import networkx
     >>> triangle = networkx.cycle_graph(3)
     >>> networkx.set_edge_attributes(triangle, 5, "cost")
@@ -80,6 +86,13 @@ def to_networkx(model: Game | FactorGraph) -> Any:
     `components` that its two agents share. For a factor graph, nodes are ("variable", name), with
     `labels` and `group`, and ("factor", number), with `table` or `count`; both have
     `kind` and `bipartite`.
+
+    Args:
+        model: A game or a factor graph.
+
+    >>> from cgbg import two_agent_firefighting
+    >>> list(to_networkx(two_agent_firefighting()).edges)
+    [('west', 'east')]
     """
     import networkx
 

@@ -28,7 +28,16 @@ def from_pgmpy(model: Any, evidence: Mapping[Any, Any] | None = None) -> FactorG
     The variables of a dynamic network are named (name, time slice).
 
     An assignment's value is the log of the product of the model's factors, unnormalised. Names of
-    variables and states are kept. `evidence` maps variables to the names of their states.
+    variables and states are kept.
+
+    Args:
+        model: A pgmpy model.
+        evidence: Maps variables to the names of their states.
+
+    >>> from cgbg import solve
+    >>> graph = FactorGraph({"x": ["low", "high"]}, [(["x"], [1.0, 2.5])])
+    >>> solve(from_pgmpy(to_pgmpy(graph))).assignment
+    {'x': 'high'}
     """
     listing = getattr(model, "get_cpds", None) or getattr(model, "get_factors", None)
     tables = listing() if listing else None
@@ -84,6 +93,14 @@ def to_pgmpy(graph: FactorGraph, kind: Literal["markov", "factor_graph"] = "mark
 
     Weights are exp(entry), or exp(-entry) if the graph minimises. Factors over the same variables
     are merged. If the weights' product could leave float64, each table is scaled to a best of 1.
+
+    Args:
+        graph: The problem.
+        kind: "markov" or "factor_graph".
+
+    >>> graph = FactorGraph({"x": ["low", "high"]}, [(["x"], [1.0, 2.5])])
+    >>> list(to_pgmpy(graph).nodes)
+    ['x']
     """
     require_graph(graph)
     if kind not in (kinds := ("markov", "factor_graph")):

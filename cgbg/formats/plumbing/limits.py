@@ -8,13 +8,24 @@ from cgbg.errors import TooLargeError
 
 @dataclass(frozen=True)
 class Limits:
-    """A file past one of these is refused before the memory is taken."""
+    """A file past one of these is refused before the memory is taken.
 
-    max_bytes: int = 2**30  # after decompression
-    max_ratio: int = 200  # of expanded to compressed size; the first 128 MiB are exempt
-    max_entries: int = 2**27  # in all tables together, once expanded
-    max_variables: int = 10**7  # for a game, its types
-    max_nesting: int = 100  # of JSON brackets
+    Args:
+        max_bytes: The size after decompression.
+        max_ratio: Expanded over compressed size, past the first 128 MiB.
+        max_entries: In all tables together, once expanded.
+        max_variables: For a game, its types.
+        max_nesting: Of JSON brackets and YAML levels.
+
+    >>> Limits(max_bytes=10**6).max_bytes
+    1000000
+    """
+
+    max_bytes: int = 2**30
+    max_ratio: int = 200
+    max_entries: int = 2**27
+    max_variables: int = 10**7
+    max_nesting: int = 100
 
     def __post_init__(self) -> None:
         for field in fields(self):

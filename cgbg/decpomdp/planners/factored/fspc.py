@@ -89,10 +89,8 @@ def _component(
     session: Session, scope: Scope, mass: Floats, guides: list[_Guidance] | None, stage: int
 ) -> tuple[Floats, Floats]:
     """A scope's probability and payoff: by its guides or, at the last stage, its true reward."""
-    histories, actions = (
-        mass.shape[: len(scope.agents)],
-        [len(session.model.agents[a].actions) for a in scope.agents],
-    )
+    histories = mass.shape[: len(scope.agents)]
+    actions = [len(session.model.agents[a].actions) for a in scope.agents]
     rows = mass.reshape(math.prod(histories), -1)
     probability = rows.sum(axis=1)
     payoff = np.zeros((*histories, *actions))

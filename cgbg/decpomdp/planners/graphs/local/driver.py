@@ -58,12 +58,10 @@ class _Search:
     def __init__(
         self, session: Session, layout: Layout, pair: Pair, widths: list[int], most_work: float
     ) -> None:
-        self._session, self._team, self._widths, self._most_work = (
-            session,
-            layout.team,
-            widths,
-            most_work,
-        )
+        self._session = session
+        self._team = layout.team
+        self._widths = widths
+        self._most_work = most_work
         self._rng = np.random.default_rng([session.seed, 6])
         self._halt = pair.halt
         self._sweeps = Sweeps(layout, self._blank(), session.model.discount, pair, session.seed)

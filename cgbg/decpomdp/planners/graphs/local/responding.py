@@ -27,11 +27,9 @@ def _occupy(team: Team, frontier: Frontier, pomdp: Pomdp, agent: int, discount: 
     for state in range(states):
         pomdp.mass[0, 0, state] = frontier.mass[0, agent, 0, state]
     for stage in range(len(pomdp.mass)):
-        rules, nodes, mass = (
-            frontier.rules[stage, agent],
-            frontier.counts[stage, agent],
-            pomdp.mass[stage],
-        )
+        rules = frontier.rules[stage, agent]
+        nodes = frontier.counts[stage, agent]
+        mass = pomdp.mass[stage]
         for node in range(nodes):
             for state in range(states):
                 gain = frontier.gains[stage, agent, state * actions + rules[node, 0]]
@@ -181,11 +179,9 @@ def _rebuild(
 ) -> None:
     """Replace the stage's nodes. The stage before must then choose its successors anew."""
     gains, later = frontier.gains[stage, agent], frontier.counts[stage + 1, agent]
-    nodes, states, entries = (
-        frontier.counts[stage, agent],
-        team.states[agent],
-        1 + team.observations[agent],
-    )
+    nodes = frontier.counts[stage, agent]
+    states = team.states[agent]
+    entries = 1 + team.observations[agent]
     points, count, safe = _list_beliefs(team, frontier, pomdp, agent, stage), 0, 0
     for point in range(-nodes, points):
         belief = pomdp.mass[stage, nodes + point] if point < 0 else pomdp.beliefs[point]
@@ -294,9 +290,7 @@ def claim(
             cluster, head = queue[head], head + 1
             for other in neighbours[start[cluster] : start[cluster + 1]]:
                 if distance[other] > distance[cluster] + 1:
-                    distance[other], owner[other], queue[tail] = (
-                        distance[cluster] + 1,
-                        centre,
-                        other,
-                    )
+                    distance[other] = distance[cluster] + 1
+                    owner[other] = centre
+                    queue[tail] = other
                     tail += 1

@@ -18,11 +18,9 @@ def observe(
     team: Team, cluster: int, moves: Floats, belief: Floats, action: int, seen: int, target: Floats
 ) -> None:
     """Add to `target` the part of `belief` that goes through an action and an observation."""
-    states, actions, sights = (
-        team.states[cluster],
-        team.actions[cluster],
-        team.observations[cluster],
-    )
+    states = team.states[cluster]
+    actions = team.actions[cluster]
+    sights = team.observations[cluster]
     for state in range(states):
         mass = belief[state]
         if mass > 0:
@@ -118,11 +116,9 @@ def _back_up(
     team: Team, frontier: Frontier, scratch: Scratch, stage: int, cluster: int, discount: float
 ) -> None:
     """Set the cluster's values to what follows this stage, and `weights` to what its moves pay."""
-    states, actions, sights = (
-        team.states[cluster],
-        team.actions[cluster],
-        team.observations[cluster],
-    )
+    states = team.states[cluster]
+    actions = team.actions[cluster]
+    sights = team.observations[cluster]
     values, later = frontier.values[stage % 2, cluster], frontier.values[(stage + 1) % 2, cluster]
     clear(scratch.weights, states * actions * sights * states)
     for node in range(frontier.counts[stage, cluster]):
@@ -153,11 +149,9 @@ def backward(
     team, views, keep = pointers(arrays), frontier.views[stage], plain(0)
     effects = frontier.effects[1 if first else 0]
     for cluster in range(first, last):
-        states, actions, dynamics = (
-            team.states[cluster],
-            team.actions[cluster],
-            team.first_term[cluster],
-        )
+        states = team.states[cluster]
+        actions = team.actions[cluster]
+        dynamics = team.first_term[cluster]
         gains = frontier.gains[stage, cluster]
         clear(gains, len(gains))
         for term in range(dynamics + 1, team.first_term[cluster + 1]):
