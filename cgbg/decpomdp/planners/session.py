@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -110,6 +111,15 @@ class Session:
         finally:
             whole._deadline, whole._last_check = outer
 
+    @contextmanager
+    def loading(self) -> Iterator[None]:
+        """Imports and compiling count toward a limit, but take at most half of the time left."""
+        start = time.perf_counter()
+        with self.clock.paused():
+            yield
+        if self._whole.limit < math.inf:
+            self.clock.add(min(time.perf_counter() - start, self.seconds_left / 2))
+
     def piece(self, horizon: int) -> Session:
         """A session for another, shorter problem."""
         piece = copy.copy(self)
@@ -195,11 +205,12 @@ class Session:
 
         backend = self.backend or ("auto" if graph.factor_count <= _AUTO_UP_TO else "maxplus")
         seconds = share * self.seconds_left
-        with self.clock.paused():  # so that compiling kernels stays off this clock too
+        before = self.clock.seconds
+        with self.loading():  # the backend may have kernels to load
             result = solve(
                 graph, backend, time_limit=seconds, seed=self.seed, progress=relay_interrupt
             )
-        self.clock.add(result.seconds)
+        self.clock.add(max(0.0, before + result.seconds - self.clock.seconds))
         if result.stop_reason in ("time_limit", "interrupted"):
             self.stop_reason = result.stop_reason
         self.clock.interrupted |= result.stop_reason == "interrupted"

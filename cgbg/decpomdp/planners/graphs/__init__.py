@@ -35,7 +35,7 @@ def improve(session: Session, starts: Sequence[Sequence[Step]]) -> None:
 
     def driver(kind: str) -> Any:
         session.check()
-        with session.clock.paused():
+        with session.loading():
             return load_kernels(kind)
 
     model = session.model
