@@ -8,11 +8,12 @@ from cgbg.compiling.jit import inner, kernel, outlined
 from cgbg.compiling.vectors import addresser, maximum, narrowed, pointers, where_greater
 from cgbg.graph import FactorGraph, Floats, Ints
 
-from .lanes import double, get, put
+from .lanes import double, get, put, single
 from .layout import LANES, Room, Steps, Structure, elimination_of, room_for, structure_of
 from .searching import search
 
 _FORBIDDEN = -1000.0  # in the scaled tables
+_TINY, _HUGE = 0.005, 0.05  # with no shortfall between these, the larger ones are penalties
 _singles_at, _doubles_at = addresser("float32"), addresser("float64")
 
 
@@ -45,6 +46,17 @@ def _scale(shape: Structure, room: Room, factors: int) -> None:
                     put(room.scaled, entry, narrowed(scaled))
                 else:
                     widest = maximum(where_greater(own, out, best - own, widest), widest)
+
+
+@outlined
+def _measure_noise(room: Room, entries: int) -> None:
+    """Where huge penalties stand in for -inf, the noise must be on the scale of the rest."""
+    modest, one = single(0.0), single(1.0)
+    for entry in range(entries):
+        shortfall = single(0.0) - get(room.scaled, entry)
+        modest = where_greater(shortfall, single(_HUGE), modest, maximum(shortfall, modest))
+    unit = where_greater(modest, single(_TINY), one, modest)
+    put(room.unit, 0, where_greater(unit, single(0.0), unit, one))
 
 
 @outlined
@@ -129,6 +141,7 @@ def solve_some(
         if how[0] and variables:
             room.draws[0] = how[2]
             _scale(shape, room, factors)
+            _measure_noise(room, shape.table_start[factors])
             search(shape, room, variables, factors, how[0], how[1])
         else:
             _eliminate(shape, steps, room, len(plan.variable), lanes)

@@ -52,6 +52,7 @@ class Steps(NamedTuple):
 class Room(NamedTuple):
     given: Floats  # the tables, maximising, and then elimination's messages
     scaled: Singles  # the tables, from -1 to 0
+    unit: Singles  # [1]: of the noise
     messages: Singles
     beliefs: Singles  # [values]
     incoming: Singles  # [values]
@@ -147,7 +148,7 @@ def room_for(structure: Structure, steps: Steps, exact: bool) -> Room:
     values = structure.value_start[-1]
     variables = len(structure.sizes)
     given, widest = steps.entries[0] if exact else entries, structure.sizes.max(initial=1)
-    searching = [entries, structure.message_start[-1], values, values, values, 3 * widest]
+    searching = [entries, 1, structure.message_start[-1], values, values, values, 3 * widest]
     singles = [*(0 if exact else size for size in searching), variables, variables]
     require_memory(
         LANES * (8 * given + 4 * sum(singles)), "A batch of this graph", "Use cgbg.solve."

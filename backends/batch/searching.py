@@ -151,32 +151,27 @@ def search(
 ) -> None:
     """Fill `best`. All problems meet the same draws, so no answer depends on the batch."""
     record, values = single(-math.inf), shape.value_start[variables]
+    feedback = single(1 + _REINFORCEMENT / iterations)
     for restart in range(restarts):
+        unit = get(room.unit, 0) if restart else single(0.0)
         for value in range(values):
-            put(room.beliefs, value, single(_BIAS * uniform(room.draws) if restart else 0.0))
+            put(room.beliefs, value, unit * single(_BIAS * uniform(room.draws)))
         for edge in range(shape.edge_start[factors]):
             first = shape.value_start[shape.variable[edge]] - shape.message_start[edge]
             for place in range(shape.message_start[edge], shape.message_start[edge + 1]):
-                noise = single(_NOISE * uniform(room.draws) if restart else 0.0)
+                noise = unit * single(_NOISE * uniform(room.draws))
                 put(room.messages, place, noise)
                 put(room.beliefs, first + place, get(room.beliefs, first + place) + noise)
         for _ in range(iterations):
             _pass_messages(shape, room, factors)
             for value in range(values):
-                put(
-                    room.beliefs,
-                    value,
-                    get(room.beliefs, value) * single(1 + _REINFORCEMENT / iterations),
-                )
+                put(room.beliefs, value, get(room.beliefs, value) * feedback)
         for variable in range(variables):
             _choose(shape, room, variable, room.beliefs, shape.value_start[variable])
         for _ in range(1 + iterations // 8):
             _improve(shape, room, variables, room.incoming)
         total = get(room.incoming, 0)
         for variable in range(variables):
-            put(
-                room.best,
-                variable,
-                where_greater(total, record, get(room.current, variable), get(room.best, variable)),
-            )
+            new, old = get(room.current, variable), get(room.best, variable)
+            put(room.best, variable, where_greater(total, record, new, old))
         record = maximum(total, record)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from numpy.typing import NDArray
 from cgbg.answers.changes import values_after_one_change
 from cgbg.answers.inference import ENTRIES_A_SECOND, affordable_work, inference
 from cgbg.graph import FactorGraph, Floats, Ints, offsets_of
-from cgbg.solving import Backend, Run, StopReason
+from cgbg.solving import Backend, Run, StopReason, TooLargeError
 from cgbg.solving.rewriting import solve_rewritten
 from cgbg.solving.tolerance import Tolerance
 
@@ -160,10 +161,9 @@ class Ranking:
         run, floor = self._run, self._floor(alive, best)
         bounds = np.full(len(alive), self.rest)
         run.used("bounds on values")
-        with run.part(self._graph, _BOUNDS_SHARE * run.remaining) as part:
-            quick = min(ENTRIES_A_SECOND, affordable_work(part)) * (
-                len(best.indices) <= _FEW_VARIABLES
-            )
+        with run.part(self._graph, _BOUNDS_SHARE * run.remaining) as part, suppress(TooLargeError):
+            is_small = len(best.indices) <= _FEW_VARIABLES
+            quick = min(ENTRIES_A_SECOND, affordable_work(part)) if is_small else 0
             for own in inference().value_bounds(self._graph, part, floor, quick):
                 np.minimum(bounds, own, out=bounds)
         kept = alive & (bounds >= floor) & (bounds > -np.inf)

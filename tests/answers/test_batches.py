@@ -53,6 +53,14 @@ def test_dense_problems_come_within_a_hundredth_of_the_optimum(scale):
     assert 0.99 * best.mean() < found.mean() <= best.mean()
 
 
+@pytest.mark.parametrize("mask", [-math.inf, -1e9])
+def test_unavailable_actions_cost_no_quality(mask):
+    tables = np.random.default_rng(2).normal(size=(400, 28, 5, 5))
+    tables[:, EDGES[:, 0] % 2 == 0, 3] = mask
+    found, best = (BatchSolver(DENSE, exact=exact).solve([tables])[0] for exact in (False, True))
+    assert found.mean() > 0.99 * best.mean()
+
+
 def test_a_chain_is_exact_by_default_and_a_wide_graph_cannot_be():
     chain = FactorGraph(dict.fromkeys(range(50), 4), [((n, n + 1), np.eye(4)) for n in range(49)])
     assert BatchSolver(chain).solve([chain.batches[0].tables[None]])[0].tolist() == [49]

@@ -62,6 +62,7 @@ def read_sheet(source: Source) -> Sheet:
     if first and has_numbers and len(rows[first - 1][1]) > 1:  # data, under a short header
         first -= 1
     header = rows[first][1]
+    source.limits.require("max_entries", len(rows) * len(header), "cells")
     for line, cells in rows[first + 1 :]:
         if len(cells) > len(header):
             raise FormatError(
@@ -69,7 +70,6 @@ def read_sheet(source: Source) -> Sheet:
                 f"{len(header)}. If a number has a decimal comma, quote it or use semicolons."
             )
         cells += [""] * (len(header) - len(cells))
-    source.limits.require("max_entries", len(rows) * len(header), "cells")
     return Sheet(header, rows[first + 1 :], delimiter)
 
 
