@@ -14,7 +14,7 @@ demo: $(VENV)/.installed
 	$(BIN)/cgbg solve build/game.json --time-limit 5
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
