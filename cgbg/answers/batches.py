@@ -113,7 +113,7 @@ class BatchSolver:
                         f"Problem {problem} of tables[{number}] must have {shape[0]} factors."
                     ) from None
                 for factor, table in enumerate(own):
-                    place = f"Problem {problem}, {self._factor(number, factor)},"
+                    place = self._place(problem, number, factor)
                     if (found := as_floats(table, place).shape) != shape[1:]:
                         raise ModelError(
                             f"{place} has shape {found}. It needs {shape[1:]}."

@@ -58,7 +58,6 @@ class Ranking:
         self._k, self._backend, self._first = k, backend, offsets_of(graph.sizes)
         self._can_prove = backend.exact or name in ("auto", "trws")
         self._name = name
-        self._eliminates = name in ("auto", "ndp")
         self._owner = np.repeat(np.arange(len(graph.sizes)), graph.sizes)
         self._distinct = graph._origin.distinct() if graph._origin else np.arange(self._first[-1])
         self._outside = -math.inf  # a bound on what has been set aside
@@ -102,7 +101,7 @@ class Ranking:
         )
 
     def _eliminate(self, alive: Mask, most_work: float) -> bool:
-        if not self._eliminates:
+        if self._name not in ("auto", "ndp"):
             return False
         graph, starts, kept = self._within(alive)
         if (answers := inference().ranking(graph, self._run, most_work)) is None:

@@ -58,8 +58,7 @@ def evaluate(
     """
     if not isinstance(model, DecPomdp):
         raise ModelError("evaluate takes a DecPomdp and then a policy, such as a plan's.")
-    if runs is not None:
-        require_memory(24 * require_count("runs", runs, 2), "This simulation", "Use fewer runs.")
+    require_runs(runs)
     require_count("seed", seed, least=0)
     tables = numbered(model)
     if isinstance(policy, SequentialPolicy):
@@ -79,6 +78,11 @@ def evaluate(
             "This model and policy are too large to evaluate exactly. Use exact=False."
         )
     return simulated_value(Simulator(tables), steps, runs or RUNS, seed)
+
+
+def require_runs(runs: int | None) -> None:
+    if runs is not None:
+        require_memory(24 * require_count("runs", runs, 2), "This simulation", "Use fewer runs.")
 
 
 def _checked_steps(model: DecPomdp, policy: SequentialPolicy, horizon: int | None) -> list[Step]:

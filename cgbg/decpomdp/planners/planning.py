@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
-from cgbg.checks import memory_allowance, require_count, require_memory
+from cgbg.checks import memory_allowance
+from cgbg.decpomdp.evaluating.evaluation import require_runs
 from cgbg.decpomdp.model.decpomdp import DecPomdp, numbered
 from cgbg.decpomdp.model.flat import MOST_ENTRIES, flat_entries
 from cgbg.decpomdp.planners import baselines, default, fixed
@@ -106,8 +107,7 @@ def plan(
     if not isinstance(model, DecPomdp):
         raise ModelError(f"Expected a DecPomdp, not a {type(model).__name__}. A game is for solve.")
     horizon, limit = checked_horizon(horizon, len(model.agents)), checked_time_limit(time_limit)
-    if runs is not None:
-        require_memory(24 * require_count("runs", runs, 2), "This simulation", "Use fewer runs.")
+    require_runs(runs)
     if method is None and (heuristic is not None or backend is not None):
         method = "fspc" if len(model.factors) == 1 else "factored-fspc"
     if method is not None:

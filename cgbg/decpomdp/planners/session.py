@@ -157,24 +157,22 @@ class Session:
             self.stop_reason = "time_limit"
             raise Stopped
 
-    def offer(self, method: str, steps: Sequence[Step], exact_value: float | None = None) -> bool:
+    def offer(self, method: str, steps: Sequence[Step], exact_value: float | None = None) -> None:
         """Score a draft, unless its value is given, and `keep` it."""
         steps = completed(self.model.agents, steps, self.horizon)
         if exact_value is None:
-            return self.keep(
-                Candidate(method, steps, *self.judge.score(steps, self._check_scoring))
-            )
-        return self.keep(Candidate(method, steps, exact_value, True))
+            self.keep(Candidate(method, steps, *self.judge.score(steps, self._check_scoring)))
+        else:
+            self.keep(Candidate(method, steps, exact_value, True))
 
-    def keep(self, candidate: Candidate) -> bool:
+    def keep(self, candidate: Candidate) -> None:
         """Keep it if it is the best so far. The earlier wins a tie, unless that is "fixed"."""
         is_proved = candidate.is_exact and self.meets_bound(candidate.value)
         if (best := self.best) and (best.is_exact or not is_proved):
             lead, tie = candidate.value - best.value, _TIE * abs(best.value)
             if lead < -tie or (lead <= tie and best.method != "fixed"):
-                return False
+                return
         self.best = candidate
-        return True
 
     def solve_stage(
         self, shapes: Sequence[tuple[int, int]], batches: Sequence[ComponentBatch], stage: int

@@ -17,7 +17,8 @@ from cgbg.games.policy import COLUMNS
 
 FORMAT, VERSION = "cgbg-game-policy", 1
 _VERSION_COLUMN = "version"
-_UNSAFE_STARTS = tuple("=+-@'\"[")  # a spreadsheet would run it, or we would read it as JSON
+# A spreadsheet would run such a cell, or we would read it as blank or as JSON.
+_UNSAFE_STARTS = ("", *"=+-@'\"[")
 
 
 def _policy(rows: Iterable[tuple[str, list[Any]]]) -> Policy:
@@ -56,11 +57,9 @@ def _label(cell: str) -> Any:
 
 
 def _cell(label: object) -> str:
-    is_plain = (
-        isinstance(label, str) and label.isprintable() and not label.startswith(_UNSAFE_STARTS)
-    )
-    if is_plain and isinstance(label, str) and label and _label(label.strip()) == label:
-        return label
+    is_safe = isinstance(label, str) and label.isprintable() and label[:1] not in _UNSAFE_STARTS
+    if is_safe and _label(str(label).strip()) == label:
+        return str(label)
     return json.dumps(plain_label(label), ensure_ascii=not str(label).isprintable())
 
 
@@ -81,9 +80,8 @@ def read_csv(source: Source) -> Policy:
         )
     for line, cells in rows:
         fields = dict(zip(names, cells, strict=True))
-        if (version := fields.get(_VERSION_COLUMN) or str(VERSION)).removesuffix(".0") != str(
-            VERSION
-        ):
+        version = fields.get(_VERSION_COLUMN) or str(VERSION)
+        if version.removesuffix(".0") != str(VERSION):
             raise FormatError(f"line {line} has format version {brief(version)}. Upgrade cgbg.")
         for name in (name for name in COLUMNS if not fields[name]):
             raise FormatError(f"line {line} has no {name}. Fill it in.")

@@ -10,6 +10,7 @@ import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
@@ -238,7 +239,7 @@ def _read_game(header: dict[str, Any], arrays: dict[str, Any], source: Source) -
         payoff = checked_batch((both, payoff), sizes, place, copy=False).tables
         if len(numbers := _indices(numbers, f"numbers_{number}", len(scopes), total)):
             batches.append(ComponentBatch(numbers, scopes, probability, payoff))
-    used = [tally.number for tally in tallies] + [n for b in batches for n in b.numbers.tolist()]
+    used = chain((tally.number for tally in tallies), *(batch.numbers for batch in batches))
     if tallies and sorted(used) != list(range(total)):
         raise FormatError("the components' numbers have gaps or repeats. Copy the file again.")
     return Game._from_batches(agents, batches, tallies)
