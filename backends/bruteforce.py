@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from cgbg.graph import FactorGraph, Factors, Floats
-from cgbg.graph.rounding import (
-    sum_error,
-)
+from cgbg.graph.rounding import sum_error
 from cgbg.solving import Run, TakesAnyKind, TooLargeError, format_count, require_count
 
 from . import Bundled

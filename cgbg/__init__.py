@@ -61,14 +61,7 @@ if TYPE_CHECKING:
     from cgbg.graph import AllDifferent, CountFactor, FactorGraph, SumFactor
     from cgbg.proofs import Certificate, Report, Verdict, certify, compare, verify
     from cgbg.reductions import Reduction, reduce
-    from cgbg.solving import (
-        Backend,
-        Progress,
-        Result,
-        Run,
-        available_backends,
-        solve,
-    )
+    from cgbg.solving import Backend, Progress, Result, Run, available_backends, solve
 
 __version__ = "0.1.0"
 

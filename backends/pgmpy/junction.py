@@ -16,9 +16,7 @@ from cgbg.algorithms.elimination.buckets import aligned, fill_buckets
 from cgbg.algorithms.elimination.ordering import Plan
 from cgbg.algorithms.losses import Losses
 from cgbg.graph import FactorGraph
-from cgbg.graph.rounding import (
-    sum_error,
-)
+from cgbg.graph.rounding import sum_error
 from cgbg.solving import BackendError, Run
 
 Clique = tuple[int, ...]

@@ -18,11 +18,7 @@ from cgbg.algorithms.losses import Losses
 from cgbg.algorithms.trws import QUICK_SWEEP
 from cgbg.algorithms.trws.clusters import affordable_clusters
 from cgbg.graph import FactorBatch, FactorGraph, Floats, Ints, ceiling_of, count_entries, unit_of
-from cgbg.graph.rounding import (
-    ADDITION_ERROR,
-    EXACT_INTEGERS,
-    sum_error,
-)
+from cgbg.graph.rounding import ADDITION_ERROR, EXACT_INTEGERS, sum_error
 from cgbg.reductions import decompose
 from cgbg.solving import Run, Tolerance, budget_of
 from cgbg.solving.budget import PATIENCE

@@ -12,11 +12,7 @@ from typing import cast
 import numpy as np
 
 from cgbg.graph import FactorBatch, FactorGraph, Factors, Ints, ceiling_of, unit_of
-from cgbg.graph.rounding import (
-    EXACT_INTEGERS,
-    UNIT_ROUNDOFF,
-    subtract_upward,
-)
+from cgbg.graph.rounding import EXACT_INTEGERS, UNIT_ROUNDOFF, subtract_upward
 from cgbg.solving import Run
 
 _COST_BUDGET = EXACT_INTEGERS / 2  # integer costs total less, so that a solver reports them exactly

@@ -10,15 +10,7 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cgbg.checks import (
-    Floats,
-    Ints,
-    as_domain,
-    as_list,
-    frozen,
-    is_integer,
-    require_distinct,
-)
+from cgbg.checks import Floats, Ints, as_domain, as_list, frozen, is_integer, require_distinct
 from cgbg.errors import ModelError, brief
 from cgbg.games import recipes
 from cgbg.games.hidden_state import derived_tables

@@ -18,12 +18,7 @@ from cgbg.display import Table, Tabular, format_number
 from cgbg.errors import ModelError, brief, suggest
 from cgbg.graph import building, naming, restricting, summary
 from cgbg.graph.factors.counts import NO_COUNTS, CountFactor, Counts
-from cgbg.graph.factors.global_factors import (
-    GlobalFactor,
-    GlobalFactors,
-    Variables,
-    merge_by_kind,
-)
+from cgbg.graph.factors.global_factors import GlobalFactor, GlobalFactors, Variables, merge_by_kind
 from cgbg.graph.factors.kind import Factors, Restriction
 from cgbg.graph.factors.stored_tables import StoredTables, merge_by_shape
 from cgbg.graph.factors.tables import FactorBatch, check_entries, check_total

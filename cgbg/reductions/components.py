@@ -5,10 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cgbg.graph import FactorGraph, Ints, component_ids, subgraph, unit_of
-from cgbg.graph.rounding import (
-    EXACT_INTEGERS,
-    sum_error,
-)
+from cgbg.graph.rounding import EXACT_INTEGERS, sum_error
 from cgbg.reductions.merging import merge
 from cgbg.reductions.reduction import Reduction
 from cgbg.reductions.restriction import hold

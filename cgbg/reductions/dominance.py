@@ -6,10 +6,7 @@ from functools import partial
 import numpy as np
 
 from cgbg.graph import FactorBatch, FactorGraph, Floats, Ints, offsets_of, unit_of
-from cgbg.graph.rounding import (
-    EXACT_INTEGERS,
-    sum_error,
-)
+from cgbg.graph.rounding import EXACT_INTEGERS, sum_error
 from cgbg.reductions.reduction import Reduction
 from cgbg.reductions.restriction import restrict
 

@@ -10,19 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from cgbg.graph import (
-    FactorBatch,
-    FactorGraph,
-    Floats,
-    Ints,
-    equal_rows,
-    incidence_of,
-    unit_of,
-)
-from cgbg.graph.rounding import (
-    EXACT_INTEGERS,
-    sum_error,
-)
+from cgbg.graph import FactorBatch, FactorGraph, Floats, Ints, equal_rows, incidence_of, unit_of
+from cgbg.graph.rounding import EXACT_INTEGERS, sum_error
 from cgbg.reductions.reduction import Reduction
 
 MOST_ENTRIES = 2**26  # in all the merged tables: half a gigabyte

@@ -6,10 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cgbg.graph import FactorGraph, Floats, ceiling_of, unit_of
-from cgbg.graph.rounding import (
-    ANY_ROUNDINGS,
-    EXACT_INTEGERS,
-)
+from cgbg.graph.rounding import ANY_ROUNDINGS, EXACT_INTEGERS
 
 RELATIVE = 1e-9
 _MOST_UNITS = EXACT_INTEGERS / 8  # beyond these, a few roundings can move a value by a whole unit

@@ -10,18 +10,8 @@ import numpy as np
 
 from cgbg.algorithms.branch_and_bound.kernels import Tree, search
 from cgbg.algorithms.losses import Losses
-from cgbg.graph import (
-    FactorGraph,
-    Floats,
-    Ints,
-    equal_rows,
-    flatten,
-    offsets_of,
-    starts_of,
-)
-from cgbg.graph.rounding import (
-    UNIT_ROUNDOFF,
-)
+from cgbg.graph import FactorGraph, Floats, Ints, equal_rows, flatten, offsets_of, starts_of
+from cgbg.graph.rounding import UNIT_ROUNDOFF
 from cgbg.jit.loading import tiny_graph
 from cgbg.solving import Run, require_memory
 

@@ -11,15 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from cgbg.algorithms.localsearch.dsa_mgm_kernels import RULES, Team, iterate
-from cgbg.graph import (
-    FactorGraph,
-    FlatFactors,
-    Ints,
-    count_entries,
-    flatten,
-    offsets_of,
-    starts_of,
-)
+from cgbg.graph import FactorGraph, FlatFactors, Ints, count_entries, flatten, offsets_of, starts_of
 from cgbg.jit.loading import tiny_graph
 from cgbg.solving import Run, StopReason, require_memory
 

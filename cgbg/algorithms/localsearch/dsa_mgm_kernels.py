@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgbg.graph import FlatFactors, Floats, Ints
-from cgbg.graph.rounding import (
-    ADDITION_ERROR,
-)
+from cgbg.graph.rounding import ADDITION_ERROR
 from cgbg.jit.decorators import inner, kernel
 from cgbg.jit.vectors import pointer, pointers
 

@@ -13,10 +13,7 @@ from cgbg.algorithms.tightening.links import LANES, Indexing, Links, index_links
 from cgbg.algorithms.tightening.separators import choose_separators
 from cgbg.algorithms.trws.sweeps import extrapolate
 from cgbg.graph import Floats, Ints, offsets_of, ragged_range, starts_of
-from cgbg.graph.rounding import (
-    ADDITION_ERROR,
-    sum_error,
-)
+from cgbg.graph.rounding import ADDITION_ERROR, sum_error
 from cgbg.jit.vectors import aligned_zeros
 from cgbg.jit.workers import Workers, dealt
 

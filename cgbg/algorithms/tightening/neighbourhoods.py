@@ -14,9 +14,7 @@ from cgbg.algorithms.tightening.ordering import new_order
 from cgbg.algorithms.tightening.problem import Problem
 from cgbg.algorithms.tightening.sets import Sets, some_of
 from cgbg.graph import Floats, Ints
-from cgbg.graph.rounding import (
-    sum_error,
-)
+from cgbg.graph.rounding import sum_error
 from cgbg.jit.workers import Workers, dealt
 from cgbg.solving import memory_allowance
 

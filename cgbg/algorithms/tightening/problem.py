@@ -11,11 +11,7 @@ from cgbg.algorithms.tightening import tables as sparse
 from cgbg.algorithms.tightening.layout import Tables
 from cgbg.algorithms.tightening.tables import Mask
 from cgbg.graph import FactorBatch, Floats, Ints, offsets_of
-from cgbg.graph.rounding import (
-    ADDITION_ERROR,
-    round_down,
-    sum_error,
-)
+from cgbg.graph.rounding import ADDITION_ERROR, round_down, sum_error
 
 
 class Problem:

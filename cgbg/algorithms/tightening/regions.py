@@ -10,9 +10,7 @@ from cgbg.algorithms.tightening.region_kernels import build_regions
 from cgbg.algorithms.tightening.sets import Sets, contained, some_of
 from cgbg.algorithms.tightening.tables import Pieces
 from cgbg.graph import Floats, Ints
-from cgbg.graph.rounding import (
-    sum_error,
-)
+from cgbg.graph.rounding import sum_error
 from cgbg.jit.workers import Workers, dealt
 
 _NANOSECONDS_A_TUPLE = 30

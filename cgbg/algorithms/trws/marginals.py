@@ -11,10 +11,7 @@ from cgbg.algorithms.trws.clusters import Clustering
 from cgbg.algorithms.trws.model import model_of, sweep_work
 from cgbg.algorithms.trws.relaxation import Relaxation
 from cgbg.graph import FactorGraph, Floats, offsets_of
-from cgbg.graph.rounding import (
-    MANY_ROUNDINGS,
-    round_down,
-)
+from cgbg.graph.rounding import MANY_ROUNDINGS, round_down
 from cgbg.solving import Run, budget_of, require_memory
 
 _ITERATIONS, _MOST_ROUNDS = 12, 12

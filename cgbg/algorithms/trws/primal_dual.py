@@ -17,9 +17,7 @@ from cgbg.algorithms.trws.improvement import Improver
 from cgbg.algorithms.trws.model import Model, model_of, sweep_work, table_sizes
 from cgbg.algorithms.trws.relaxation import Relaxation
 from cgbg.graph import FactorGraph, Ints
-from cgbg.graph.rounding import (
-    ANY_ROUNDINGS,
-)
+from cgbg.graph.rounding import ANY_ROUNDINGS
 from cgbg.jit.loading import tiny_graph
 from cgbg.jit.workers import Steps, Workers, task_count
 from cgbg.solving import Run, require_memory

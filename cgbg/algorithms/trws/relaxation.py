@@ -9,10 +9,7 @@ from cgbg.algorithms.trws.messages import FREE, new_workspace
 from cgbg.algorithms.trws.model import Model, spans
 from cgbg.algorithms.trws.sweeps import Dual
 from cgbg.graph import Ints
-from cgbg.graph.rounding import (
-    MANY_ROUNDINGS,
-    sum_error,
-)
+from cgbg.graph.rounding import MANY_ROUNDINGS, sum_error
 from cgbg.jit.workers import Steps
 
 # Any messages give a bound, so they may overshoot. This converges about four times as fast.

@@ -9,9 +9,7 @@ import numpy as np
 from cgbg.algorithms.trws.core import Core
 from cgbg.algorithms.trws.primal_dual import PrimalDual
 from cgbg.graph import FactorGraph, Floats, Ints, ragged_range
-from cgbg.graph.rounding import (
-    FEW_ROUNDINGS,
-)
+from cgbg.graph.rounding import FEW_ROUNDINGS
 
 _ENTRIES_AT_ONCE = 2**22
 

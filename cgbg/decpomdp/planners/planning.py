@@ -30,9 +30,7 @@ from cgbg.decpomdp.planners.starting import initial_candidate
 from cgbg.decpomdp.policy import SequentialPolicy, assemble, checked_horizon, completed, steps_of
 from cgbg.display import Table, Tabular, format_number
 from cgbg.errors import ModelError, OptionError, TooLargeError, brief, suggest
-from cgbg.graph.rounding import (
-    PLAN_ERROR,
-)
+from cgbg.graph.rounding import PLAN_ERROR
 from cgbg.solving import Backend, StopReason, registry
 from cgbg.solving.clock import checked_time_limit, require_time
 from cgbg.solving.monitor import ProgressCallback, reporting

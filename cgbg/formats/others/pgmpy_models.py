@@ -11,13 +11,7 @@ import numpy as np
 
 from cgbg.checks import as_floats
 from cgbg.errors import FormatError, ModelError, OptionError, brief, suggest
-from cgbg.formats.others.weights import (
-    LARGEST_LOG,
-    Factors,
-    as_tables,
-    log_extent,
-    merged_factors,
-)
+from cgbg.formats.others.weights import LARGEST_LOG, Factors, as_tables, log_extent, merged_factors
 from cgbg.formats.plumbing.files import warn
 from cgbg.graph import FactorGraph, require_graph
 

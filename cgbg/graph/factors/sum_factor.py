@@ -16,12 +16,7 @@ from cgbg.graph.factors.kind import Domains
 from cgbg.graph.factors.step_function import StepFunction
 from cgbg.graph.factors.sums import Sums
 from cgbg.graph.factors.tables import check_entries
-from cgbg.graph.factors.weights import (
-    as_written,
-    in_whole_units,
-    limit_in_units,
-    weight_rows,
-)
+from cgbg.graph.factors.weights import as_written, in_whole_units, limit_in_units, weight_rows
 
 
 @dataclass(frozen=True, eq=False)

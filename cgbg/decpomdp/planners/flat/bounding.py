@@ -15,9 +15,7 @@ from cgbg.decpomdp.model.flat import FlatModel
 from cgbg.decpomdp.planners.flat.gmaa import gmaa
 from cgbg.decpomdp.planners.session import Session
 from cgbg.graph import Floats
-from cgbg.graph.rounding import (
-    STAGE_ERROR,
-)
+from cgbg.graph.rounding import STAGE_ERROR
 
 _SETTLED = 1e-4  # the share of the gap that more pieces could still remove
 _MOST_STAGES = 8
