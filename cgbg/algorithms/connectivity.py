@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from cgbg.graph import Ints
 from cgbg.jit.decorators import inner, kernel
-from cgbg.jit.vectors import pointer
+from cgbg.jit.pointers import pointer
 
 Mask = NDArray[np.bool_]
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cgbg.jit.decorators import inner
-from cgbg.jit.vectors import aligned_zeros
+from cgbg.jit.pointers import aligned_zeros
 
 Stream = NDArray[np.uint64]  # [1]: the generator's state
 

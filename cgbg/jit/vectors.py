@@ -1,26 +1,21 @@
 """SIMD vectors for numba kernels.
 
 numba vectorises only the simplest loops, and none as short as a domain. These intrinsics emit
-LLVM's portable vector instructions, so a kernel is vectorised on any processor. They work on
-raw pointers, which a kernel gets from `pointers`; no index is checked or wraps around.
+LLVM's portable vector instructions, so a kernel is vectorised on any processor. They load and
+store through the raw pointers of `cgbg.jit.pointers`.
 """
 
 from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
-from numba.core.errors import TypingError
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
-Value = TypeVar("Value")
-
-_LINE = 128
+from cgbg.jit.pointers import element_address, intrinsic, require_writable
 
 if TYPE_CHECKING:
 
@@ -46,36 +41,6 @@ class _VectorModel(extending.models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
-class _ReadOnlyPointer(types.CPointer):  # type: ignore[misc]
-    """Into an array that is read-only. A kernel that would write through it does not compile."""
-
-    def __init__(self, dtype: Any) -> None:
-        super().__init__(dtype)
-        self.name = f"read-only {dtype}*"
-
-
-extending.register_model(_ReadOnlyPointer)(extending.models.PointerModel)
-
-
-@extending.lower_builtin(operator.setitem, _ReadOnlyPointer, types.Integer, types.Any)  # type: ignore[untyped-decorator]
-def _refuse_writing(*_: Any) -> None:
-    raise TypingError("A kernel cannot write to a read-only array.")
-
-
-def _pointer_type(array: Any) -> Any:
-    return (types.CPointer if array.mutable else _ReadOnlyPointer)(array.dtype)
-
-
-def _intrinsic(typer: Callable[..., tuple[Any, Any] | None]) -> Any:
-    """`typer` takes the argument types, and returns a signature and a code generator."""
-    return extending.intrinsic(typer)
-
-
-def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
-    index = context.cast(builder, args[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(args[0], [index]), pointee.as_pointer())
-
-
 def _broadcast(builder: Any, vector_type: Any, scalar: Any) -> Any:
     empty = ir.Constant(vector_type, ir.Undefined)
     first = builder.insert_element(empty, scalar, ir.Constant(ir.IntType(32), 0))
@@ -99,7 +64,7 @@ def splatter(scalar: str, lanes: int) -> Callable[[float], Vector]:
 
         return vector(value), generate
 
-    return cast("Callable[[float], Vector]", _intrinsic(splat))
+    return cast("Callable[[float], Vector]", intrinsic(splat))
 
 
 def loader(lanes: int, used: int) -> Callable[[NDArray[Any], int], Vector]:
@@ -108,29 +73,32 @@ def loader(lanes: int, used: int) -> Callable[[NDArray[Any], int], Vector]:
     def load(typing_context: Any, array: Any, index: Any) -> tuple[Any, Any]:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             stored = context.get_value_type(VectorType(array.dtype, used))
-            value = builder.load(_address(context, builder, signature, args, stored), align=1)
+            value = builder.load(
+                element_address(context, builder, signature, args, stored), align=1
+            )
             return _shuffle(builder, value, [min(lane, used) for lane in range(lanes)])
 
         return VectorType(array.dtype, lanes)(array, index), generate
 
-    return cast("Callable[[NDArray[Any], int], Vector]", _intrinsic(load))
+    return cast("Callable[[NDArray[Any], int], Vector]", intrinsic(load))
 
 
 def storer(used: int) -> Callable[[NDArray[Any], int, Vector], None]:
     """Make `store(array, index, vector)`, which writes the first `used` lanes."""
 
     def store(typing_context: Any, array: Any, index: Any, vector: Any) -> tuple[Any, Any]:
-        if isinstance(array, _ReadOnlyPointer) or not getattr(array, "mutable", True):
-            _refuse_writing()
+        require_writable(array)
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             value = _shuffle(builder, args[2], list(range(used)))
-            builder.store(value, _address(context, builder, signature, args, value.type), align=1)
+            builder.store(
+                value, element_address(context, builder, signature, args, value.type), align=1
+            )
             return context.get_dummy_value()
 
         return types.none(array, index, vector), generate
 
-    return cast("Callable[[NDArray[Any], int, Vector], None]", _intrinsic(store))
+    return cast("Callable[[NDArray[Any], int, Vector], None]", intrinsic(store))
 
 
 def gatherer(lanes: int) -> Callable[[NDArray[Any], NDArray[Any], int], Vector]:
@@ -152,33 +120,7 @@ def gatherer(lanes: int) -> Callable[[NDArray[Any], NDArray[Any], int], Vector]:
 
         return vector(array, indices, at), generate
 
-    return cast("Callable[[NDArray[Any], NDArray[Any], int], Vector]", _intrinsic(gather))
-
-
-def stack_array(scalar: str, length: int) -> Callable[[], NDArray[Any]]:
-    """Make `allocate()`: uninitialised room on the stack, which LLVM can hold in registers."""
-    element = getattr(types, scalar)
-
-    def allocate(typing_context: Any) -> tuple[Any, Any]:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            with builder.goto_entry_block():
-                return builder.alloca(context.get_data_type(element), size=length)
-
-        return types.CPointer(element)(), generate
-
-    return cast("Callable[[], NDArray[Any]]", _intrinsic(allocate))
-
-
-def addresser(scalar: str) -> Callable[[int], NDArray[Any]]:
-    """Make `at(address)`: a pointer to an array that the caller keeps alive."""
-    kind = types.CPointer(getattr(types, scalar))
-
-    def at(typing_context: Any, address: Any) -> tuple[Any, Any]:
-        return kind(types.int64), lambda context, builder, _, args: builder.inttoptr(
-            args[0], context.get_value_type(kind)
-        )
-
-    return cast("Callable[[int], NDArray[Any]]", _intrinsic(at))
+    return cast("Callable[[NDArray[Any], NDArray[Any], int], Vector]", intrinsic(gather))
 
 
 def _narrowed(typing_context: Any, vector: Any) -> tuple[Any, Any]:
@@ -186,58 +128,6 @@ def _narrowed(typing_context: Any, vector: Any) -> tuple[Any, Any]:
     return kind(vector), lambda context, builder, _, args: builder.fptrunc(
         args[0], context.get_value_type(kind)
     )
-
-
-def _pointers(typing_context: Any, arrays: Any) -> tuple[Any, Any] | None:
-    if any(array.layout != "C" for array in arrays):
-        return None
-    fields = list(map(_pointer_type, arrays))
-    result = types.BaseTuple.from_types(fields, getattr(arrays, "instance_class", None))
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pairs = zip(arrays, cgutils.unpack_tuple(builder, args[0]), strict=True)
-        data = [context.make_array(kind)(context, builder, value).data for kind, value in pairs]
-        return context.make_tuple(builder, result, data)
-
-    return result(arrays), generate
-
-
-def _pointer(typing_context: Any, array: Any) -> tuple[Any, Any] | None:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.make_array(array)(context, builder, args[0]).data
-
-    return (_pointer_type(array)(array), generate) if array.layout == "C" else None
-
-
-def _offset(typing_context: Any, array: Any, index: Any) -> tuple[Any, Any]:
-    return array(array, types.intp), lambda context, builder, _, args: builder.gep(
-        args[0], args[1:]
-    )
-
-
-def _plain(typing_context: Any, value: Any) -> tuple[Any, Any]:
-    kind = types.unliteral(value)
-    return kind(kind), lambda context, builder, signature, args: args[0]
-
-
-def _prefetch(typing_context: Any, array: Any, index: Any) -> tuple[Any, Any]:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args, ir.IntType(8))
-        flags = [ir.Constant(ir.IntType(32), flag) for flag in (0, 3, 1)]  # read, keep, data
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
-        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(call, [address, *flags])
-        return context.get_dummy_value()
-
-    return types.none(array, index), generate
-
-
-def _is_raised(typing_context: Any, flag: Any) -> tuple[Any, Any]:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load_atomic(args[0], "monotonic", 8)
-        return builder.icmp_signed("!=", value, ir.Constant(value.type, 0))
-
-    return types.boolean(flag), generate
 
 
 def _larger(builder: Any, left: Any, right: Any) -> Any:
@@ -269,7 +159,7 @@ def _bit_shifter(instruction: str) -> Callable[[Vector, int], Vector]:
 
         return vector(vector, types.int64), generate
 
-    return cast("Callable[[Vector, int], Vector]", _intrinsic(shift))
+    return cast("Callable[[Vector, int], Vector]", intrinsic(shift))
 
 
 def _bits_or(typing_context: Any, left: Any, right: Any) -> tuple[Any, Any]:
@@ -290,7 +180,7 @@ def _bit_counter(method: str) -> Callable[[int], int]:
 
         return types.int64(types.int64), generate
 
-    return cast("Callable[[int], int]", _intrinsic(count))
+    return cast("Callable[[int], int]", intrinsic(count))
 
 
 def _selector(comparison: str) -> Callable[[Vector, Vector, Vector, Vector], Vector]:
@@ -300,17 +190,7 @@ def _selector(comparison: str) -> Callable[[Vector, Vector, Vector, Vector], Vec
 
         return then(a, b, then, other), generate
 
-    return cast("Callable[[Vector, Vector, Vector, Vector], Vector]", _intrinsic(select))
-
-
-def _addresser(scalar: Any) -> Callable[[int], NDArray[Any]]:
-    def at(typing_context: Any, address: Any) -> tuple[Any, Any]:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
-
-        return _ReadOnlyPointer(scalar)(address), generate
-
-    return cast("Callable[[int], NDArray[Any]]", _intrinsic(at))
+    return cast("Callable[[Vector, Vector, Vector, Vector], Vector]", intrinsic(select))
 
 
 def _define_operator(operation: Callable[[Any, Any], Any], instruction: str) -> None:
@@ -329,38 +209,16 @@ _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
-# The same named tuple, with a pointer for each array. An array is seven words to pass on, so
-# pointers compile several times faster.
-pointers: Callable[[Value], Value] = _intrinsic(_pointers)
-pointer: Callable[[Value], Value] = _intrinsic(_pointer)
-# the pointer to array[index]
-offset: Callable[[Value, int], Value] = _intrinsic(_offset)
-# the pointer for `array.ctypes.data`, so that a kernel can read any number of arrays
-floats_at, ints_at = _addresser(types.float64), _addresser(types.int64)
-# A constant that numba does not see as one. It would compile a callee anew for each literal.
-plain: Callable[[Value], Value] = _intrinsic(_plain)
-# start fetching array[index] into the cache; any index is safe
-prefetch: Callable[[NDArray[Any], int], None] = _intrinsic(_prefetch)
-# whether flag[0] is not 0, read afresh each time, since another thread sets it
-is_raised: Callable[[NDArray[np.int64]], bool] = _intrinsic(_is_raised)
 # lane by lane; the second argument wins against NaN
-maximum: Callable[[Vector, Vector], Vector] = _intrinsic(_maximum)
-narrowed: Callable[[Vector], Vector] = _intrinsic(_narrowed)  # float64 to float32
-largest_lane: Callable[[Vector], float] = _intrinsic(_largest_lane)
+maximum: Callable[[Vector, Vector], Vector] = intrinsic(_maximum)
+narrowed: Callable[[Vector], Vector] = intrinsic(_narrowed)  # float64 to float32
+largest_lane: Callable[[Vector], float] = intrinsic(_largest_lane)
 # (a, b, then, other): `then` in the lanes where a compares so to b
 where_equal = _selector("==")
 where_greater = _selector(">")
 # on the bits of float64 lanes
 bits_left, bits_right = _bit_shifter("shl"), _bit_shifter("lshr")
-bits_or: Callable[[Vector, Vector], Vector] = _intrinsic(_bits_or)
+bits_or: Callable[[Vector, Vector], Vector] = intrinsic(_bits_or)
 # of a 64-bit integer
 count_ones, trailing_zeros = _bit_counter("ctpop"), _bit_counter("cttz")
 leading_zeros = _bit_counter("ctlz")
-
-
-def aligned_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
-    """Zeros on cache lines of their own: no vector straddles two, and no thread shares one."""
-    size = count * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 3 * _LINE, np.uint8)
-    start = -raw.ctypes.data % _LINE
-    return raw[start : start + size].view(dtype)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from conftest import ROOT
 
-from cgbg.jit.vectors import pointer
+from cgbg.jit.pointers import pointer
 
 KERNEL = """
 from cgbg.jit.decorators import kernel

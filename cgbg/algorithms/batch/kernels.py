@@ -20,7 +20,8 @@ from cgbg.algorithms.batch.maxplus import search
 from cgbg.graph import Floats, Ints
 from cgbg.jit.decorators import inner, kernel, outlined
 from cgbg.jit.loading import tiny_graph
-from cgbg.jit.vectors import addresser, maximum, narrowed, pointers, where_greater
+from cgbg.jit.pointers import floats_at, pointers, singles_at
+from cgbg.jit.vectors import maximum, narrowed, where_greater
 
 if TYPE_CHECKING:
     from cgbg.jit.vectors import Vector
@@ -29,7 +30,6 @@ _LARGEST = sys.float_info.max
 _VISIBLE = 1e-14  # of the widest shortfall; a smaller one is left to a search of its own
 _FORBIDDEN = -1000.0  # in the scaled tables
 _TINY, _HUGE = 0.005, 0.05  # with no shortfall between these, the larger ones are penalties
-_singles_at, _doubles_at = addresser("float32"), addresser("float64")
 
 
 @inner
@@ -202,9 +202,9 @@ def solve_some(
                 address = sources[2 * batch] + (first + lane) * count * size
                 at = LANES * shape.batch_start[batch] + lane
                 if size == 4:
-                    is_sound &= _take(_singles_at(address), count, sign, work.given, at)
+                    is_sound &= _take(singles_at(address), count, sign, work.given, at)
                 else:
-                    is_sound &= _take(_doubles_at(address), count, sign, work.given, at)
+                    is_sound &= _take(floats_at(address), count, sign, work.given, at)
             values[first + lane] = 0.0 if is_sound else math.nan
         if how[0] and variables:
             _search_each_scale(shape, work, variables, factors, how, choices[first : first + lanes])

@@ -143,7 +143,7 @@ def elimination_of(graph: FactorGraph, structure: Structure) -> Steps:
 
 
 def workspace_for(structure: Structure, steps: Steps, exact: bool) -> Workspace:
-    from cgbg.jit.vectors import aligned_zeros
+    from cgbg.jit.pointers import aligned_zeros
 
     entries = structure.table_start[-1]
     values = structure.value_start[-1]

@@ -13,7 +13,7 @@ from cgbg.algorithms.batch.lanes import get, put, single
 from cgbg.algorithms.batch.layout import Singles, Structure, Workspace
 from cgbg.jit.decorators import inner, outlined
 from cgbg.jit.draws import uniform
-from cgbg.jit.vectors import maximum, plain, where_equal, where_greater
+from cgbg.jit.vectors import maximum, where_equal, where_greater
 
 if TYPE_CHECKING:
     from cgbg.jit.vectors import Vector
@@ -77,15 +77,15 @@ def _maximise(shape: Structure, work: Workspace, incoming: Singles, edge: int) -
     start = shape.value_start[shape.variable[other]]
     # A constant length unrolls the inner loop.
     if others == 2:
-        _pair(work, incoming, table, own, (plain(2), stride, start))
+        _pair(work, incoming, table, own, (2, stride, start))
     elif others == 3:
-        _pair(work, incoming, table, own, (plain(3), stride, start))
+        _pair(work, incoming, table, own, (3, stride, start))
     elif others == 4:
-        _pair(work, incoming, table, own, (plain(4), stride, start))
+        _pair(work, incoming, table, own, (4, stride, start))
     elif others == 5:
-        _pair(work, incoming, table, own, (plain(5), stride, start))
+        _pair(work, incoming, table, own, (5, stride, start))
     elif others == 6:
-        _pair(work, incoming, table, own, (plain(6), stride, start))
+        _pair(work, incoming, table, own, (6, stride, start))
     else:
         _pair(work, incoming, table, own, (others, stride, start))
 
@@ -140,7 +140,7 @@ def _improve(shape: Structure, work: Workspace, variables: int, total: Singles) 
                 put(work.rows, at + value, get(work.rows, at + value) + get(work.rows, value))
         for value in range(size):
             put(work.rows, value, get(work.rows, size + value) + get(work.rows, 2 * size + value))
-        choice = _choose(shape, work, variable, work.rows, plain(0))
+        choice = _choose(shape, work, variable, work.rows, 0)
         for value in range(size):
             earned = earned + where_equal(
                 choice, single(value), get(work.rows, 2 * size + value), single(0.0)

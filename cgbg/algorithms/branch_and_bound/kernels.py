@@ -6,7 +6,7 @@ import numpy as np
 
 from cgbg.graph import FlatFactors, Floats, Ints
 from cgbg.jit.decorators import inner, kernel
-from cgbg.jit.vectors import pointers
+from cgbg.jit.pointers import pointers
 
 
 class Tree(NamedTuple):

@@ -12,7 +12,7 @@ from cgbg.algorithms.lagrangian.sums import sum_terms
 from cgbg.algorithms.sum_model import SumModel
 from cgbg.graph import Floats
 from cgbg.jit.decorators import inner, kernel, outlined
-from cgbg.jit.vectors import pointers
+from cgbg.jit.pointers import pointers
 
 
 @inner

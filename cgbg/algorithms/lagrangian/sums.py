@@ -6,7 +6,7 @@ from cgbg.algorithms.lagrangian.softening import NEGLIGIBLE, Dual, either, softe
 from cgbg.algorithms.sum_model import SumModel
 from cgbg.graph import Floats
 from cgbg.jit.decorators import inner, outlined
-from cgbg.jit.vectors import pointers
+from cgbg.jit.pointers import pointers
 
 _LARGEST_EXPONENT = 700.0  # that does not overflow
 _FLAT = 1e-4  # a series that decays by less than this is taken as level

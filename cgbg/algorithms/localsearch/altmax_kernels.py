@@ -7,7 +7,7 @@ import numpy as np
 from cgbg.graph import FlatFactors, Ints
 from cgbg.graph.rounding import ADDITION_ERROR
 from cgbg.jit.decorators import inner, kernel
-from cgbg.jit.vectors import pointer, pointers
+from cgbg.jit.pointers import pointer, pointers
 
 
 class Movers(NamedTuple):

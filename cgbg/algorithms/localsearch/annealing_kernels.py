@@ -14,7 +14,7 @@ from cgbg.algorithms.sum_model import SumModel
 from cgbg.graph import Floats
 from cgbg.jit.decorators import kernel, outlined
 from cgbg.jit.draws import uniform
-from cgbg.jit.vectors import is_raised, pointer, pointers
+from cgbg.jit.pointers import is_raised, pointer, pointers
 
 _FROZEN = 14.0  # temperatures; a value that is so far behind is never drawn
 _GROWTH, _DECAY, _QUENCH_GROWTH = 1.15, 0.97, 2.0  # of a weight, in each sweep

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from cgbg.graph import FlatFactors, Floats, Ints
 from cgbg.jit.decorators import kernel
-from cgbg.jit.vectors import pointer, pointers
+from cgbg.jit.pointers import pointer, pointers
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from cgbg.graph import FlatFactors, Floats, Ints
 from cgbg.graph.rounding import ADDITION_ERROR
 from cgbg.jit.decorators import inner, kernel
-from cgbg.jit.vectors import pointer, pointers
+from cgbg.jit.pointers import pointer, pointers
 
 DSA_A, DSA_B, DSA_C, MGM = range(4)
 RULES = {"A": DSA_A, "B": DSA_B, "C": DSA_C, "MGM": MGM}

@@ -13,7 +13,7 @@ from cgbg.algorithms.localsearch.walk import FORBIDDEN, VALUE, Walk
 from cgbg.algorithms.sum_model import SumModel
 from cgbg.graph import Ints
 from cgbg.jit.decorators import inner, kernel
-from cgbg.jit.vectors import plain, pointers
+from cgbg.jit.pointers import pointers
 
 
 class Pieces(NamedTuple):
@@ -82,7 +82,7 @@ def _take_in_tabled(
 def _grow(model: SumModel, walk: Walk, pieces: Pieces, counts: int, root: int) -> int:
     """Find the piece of `root`, breadth first, and return its length."""
     pieces.is_open[root], pieces.piece[0] = 0, root
-    visited, length = 0, plain(1)
+    visited, length = 0, 1
     while visited < length:
         variable = pieces.piece[visited]
         for own in (walk.choice[variable], pieces.other[variable]):

@@ -10,7 +10,7 @@ import numpy as np
 from cgbg.graph import FactorGraph, Floats, Ints, offsets_of
 from cgbg.jit.decorators import inner, kernel
 from cgbg.jit.loading import tiny_graph
-from cgbg.jit.vectors import floats_at, ints_at, pointers
+from cgbg.jit.pointers import floats_at, ints_at, pointers
 
 _END = -1
 

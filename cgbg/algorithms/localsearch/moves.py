@@ -14,7 +14,7 @@ from cgbg.algorithms.localsearch.sum_kernels import (
 from cgbg.algorithms.localsearch.walk import FORBIDDEN, VALUE, Walk
 from cgbg.algorithms.sum_model import SumModel
 from cgbg.jit.decorators import inner, kernel
-from cgbg.jit.vectors import pointers
+from cgbg.jit.pointers import pointers
 
 
 @inner

@@ -9,7 +9,7 @@ from cgbg.algorithms.sum_model import SumModel
 from cgbg.graph import Floats
 from cgbg.jit.decorators import inner, outlined
 from cgbg.jit.draws import below, uniform
-from cgbg.jit.vectors import pointers
+from cgbg.jit.pointers import pointers
 
 _PARTNERS = 32  # that are tried for each variable drawn
 _HOPELESS = 5.0  # temperatures; a trade that loses more at the multipliers is not even scored

@@ -7,7 +7,7 @@ import numpy as np
 from cgbg.algorithms.sum_model import SumModel
 from cgbg.graph import Floats, Ints
 from cgbg.jit.draws import Stream, stream
-from cgbg.jit.vectors import aligned_zeros
+from cgbg.jit.pointers import aligned_zeros
 
 FORBIDDEN, VALUE = range(2)  # the places in `Walk.total`
 

@@ -7,7 +7,7 @@ from cgbg.algorithms.sum_model import SumModel
 from cgbg.graph import Floats, Ints
 from cgbg.jit.decorators import inner, kernel, outlined
 from cgbg.jit.draws import Stream, below
-from cgbg.jit.vectors import offset, pointers
+from cgbg.jit.pointers import offset, pointers
 
 _WINDOW = 64  # factors; a wider shuffle would miss the cache
 

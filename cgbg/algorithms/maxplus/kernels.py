@@ -15,15 +15,8 @@ from cgbg.algorithms.maxplus.layout import FORBIDDEN, Index, Layout, Singles
 from cgbg.graph import Floats, Ints
 from cgbg.jit import vectors
 from cgbg.jit.decorators import inner, kernel
-from cgbg.jit.vectors import (
-    is_raised,
-    maximum,
-    plain,
-    pointers,
-    prefetch,
-    where_equal,
-    where_greater,
-)
+from cgbg.jit.pointers import is_raised, pointers, prefetch, stack_array
+from cgbg.jit.vectors import maximum, where_equal, where_greater
 
 if TYPE_CHECKING:
     from cgbg.jit.vectors import Vector
@@ -42,7 +35,7 @@ _NOISE = 1.0  # of the first messages, relative to the range of the factor's tab
 splat = vectors.splatter("float32", WIDTH)
 _load, _store = vectors.loader(WIDTH, WIDTH), vectors.storer(WIDTH)
 _load_packed, _store_packed = vectors.loader(WIDTH, LANES), vectors.storer(LANES)
-_registers = vectors.stack_array("float32", 8 * WIDTH)
+_registers = stack_array("float32", 8 * WIDTH)
 
 _Work = tuple[Singles, Singles]  # two scratch arrays, [rows, WIDTH]
 _Rule = tuple[float, bool]  # the damping, and whether the next factor sees a message at once
@@ -193,7 +186,7 @@ def _update_pair(
     incoming, outgoing = work
     first, table = g.edge_start[factor], g.table_start[factor]
     left, right = _edge(g, first), _edge(g, first + 1)
-    _gather(s, left, rows, incoming, plain(0))
+    _gather(s, left, rows, incoming, 0)
     _gather(s, right, columns, incoming, rows)
     for column in range(columns):
         put(outgoing, rows + column, splat(-np.inf))
@@ -204,7 +197,7 @@ def _update_pair(
             best = maximum(entry + get(incoming, rows + column), best)
             put(outgoing, rows + column, maximum(entry + told, get(outgoing, rows + column)))
         put(outgoing, row, best)
-    _send(s, left, rows, work, plain(0), rule)
+    _send(s, left, rows, work, 0, rule)
     _send(s, right, columns, work, rows, rule)
 
 
@@ -231,11 +224,11 @@ def _update(g: Layout, s: Restarts, factor: int, rule: _Rule) -> None:
     # With a constant size the loops unroll and the work stays in registers: thrice the speed.
     rows, columns = _size(g, first), _size(g, first + 1)
     if rows == columns == 4:
-        _update_pair(g, s, factor, plain(4), plain(4), (_registers(), _registers()), rule)
+        _update_pair(g, s, factor, 4, 4, (_registers(), _registers()), rule)
     elif rows == columns == 3:
-        _update_pair(g, s, factor, plain(3), plain(3), (_registers(), _registers()), rule)
+        _update_pair(g, s, factor, 3, 3, (_registers(), _registers()), rule)
     elif rows == columns == 2:
-        _update_pair(g, s, factor, plain(2), plain(2), (_registers(), _registers()), rule)
+        _update_pair(g, s, factor, 2, 2, (_registers(), _registers()), rule)
     else:
         _update_pair(g, s, factor, rows, columns, (s.incoming, s.outgoing), rule)
 
@@ -358,11 +351,11 @@ def _choose_by_size(g: Layout, s: Restarts, variable: int) -> Vector:
     size = g.value_start[variable + 1] - g.value_start[variable]
     if g.regular[variable] and 2 <= size <= 4:
         if size == 4:
-            return _choose(g, s, variable, plain(4), _registers(), plain(True))
+            return _choose(g, s, variable, 4, _registers(), True)
         if size == 3:
-            return _choose(g, s, variable, plain(3), _registers(), plain(True))
-        return _choose(g, s, variable, plain(2), _registers(), plain(True))
-    return _choose(g, s, variable, size, s.scores, plain(False))
+            return _choose(g, s, variable, 3, _registers(), True)
+        return _choose(g, s, variable, 2, _registers(), True)
+    return _choose(g, s, variable, size, s.scores, False)
 
 
 @kernel

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cgbg.graph import FactorGraph, FlatFactors, Ints, flatten, starts_of
 from cgbg.jit.decorators import inner, kernel
-from cgbg.jit.vectors import pointers
+from cgbg.jit.pointers import pointers
 
 Index = NDArray[np.int32]
 Singles = NDArray[np.float32]

@@ -12,7 +12,7 @@ from cgbg.algorithms.maxplus.layout import Layout, Singles, lay_out
 from cgbg.algorithms.maxplus.settings import Settings
 from cgbg.graph import FactorGraph
 from cgbg.jit.loading import tiny_graph
-from cgbg.jit.vectors import aligned_zeros
+from cgbg.jit.pointers import aligned_zeros
 from cgbg.jit.workers import Steps, Workers
 from cgbg.solving import Run, TooLargeError, abandoned_flag, require_memory, usable_cores
 

@@ -16,7 +16,8 @@ from cgbg.algorithms.tightening.lists import ABSENT, Lists, join, load, lower_to
 from cgbg.algorithms.tightening.ordering import OUTSIDE, Order, enter, leave, plan
 from cgbg.graph import Floats, Ints
 from cgbg.jit.decorators import inner, kernel, outlined
-from cgbg.jit.vectors import count_ones, is_raised, pointer, pointers, trailing_zeros
+from cgbg.jit.pointers import is_raised, pointer, pointers
+from cgbg.jit.vectors import count_ones, trailing_zeros
 
 # The columns of an outcome: the slack of the answer before and after, a slack that no assignment of
 # the neighbourhood is under, and the tuples handled.

@@ -9,7 +9,7 @@ import numpy as np
 from cgbg.algorithms.tightening.layout import KEY_BITS, Tables
 from cgbg.graph import Floats, Ints
 from cgbg.jit.decorators import inner, kernel
-from cgbg.jit.vectors import pointers
+from cgbg.jit.pointers import pointers
 
 LONGEST = 32  # variables in a clump or a cycle
 _MOST_VISITS = 300  # of one search for a cycle

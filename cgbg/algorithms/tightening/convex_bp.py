@@ -14,7 +14,7 @@ from cgbg.algorithms.tightening.separators import choose_separators
 from cgbg.algorithms.trws.sweeps import extrapolate
 from cgbg.graph import Floats, Ints, offsets_of, ragged_range, starts_of
 from cgbg.graph.rounding import ADDITION_ERROR, sum_error
-from cgbg.jit.vectors import aligned_zeros
+from cgbg.jit.pointers import aligned_zeros
 from cgbg.jit.workers import Workers, dealt
 
 _MOMENTUM = 0.87  # about four times as fast as none

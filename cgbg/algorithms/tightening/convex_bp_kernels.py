@@ -17,17 +17,8 @@ from cgbg.algorithms.tightening.links import LANES, Links
 from cgbg.graph import Floats, Ints
 from cgbg.jit import vectors
 from cgbg.jit.decorators import inner, kernel, outlined
-from cgbg.jit.vectors import (
-    bits_left,
-    bits_or,
-    bits_right,
-    is_raised,
-    largest_lane,
-    maximum,
-    offset,
-    pointer,
-    pointers,
-)
+from cgbg.jit.pointers import is_raised, offset, pointer, pointers
+from cgbg.jit.vectors import bits_left, bits_or, bits_right, largest_lane, maximum
 
 if TYPE_CHECKING:
     from cgbg.jit.vectors import Vector

@@ -11,7 +11,7 @@ from cgbg.algorithms.tightening.layout import Tables
 from cgbg.algorithms.tightening.lists import ABSENT, clear_slots, find_slot
 from cgbg.graph import Floats, Ints
 from cgbg.jit.decorators import kernel
-from cgbg.jit.vectors import pointer, pointers
+from cgbg.jit.pointers import pointer, pointers
 
 LANES = 8
 

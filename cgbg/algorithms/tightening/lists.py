@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from cgbg.algorithms.tightening.layout import Tables
 from cgbg.graph import Floats, Ints
 from cgbg.jit.decorators import inner, outlined
-from cgbg.jit.vectors import is_raised, leading_zeros
+from cgbg.jit.pointers import is_raised
+from cgbg.jit.vectors import leading_zeros
 
 ABSENT = -1
 _BINS = 256

@@ -9,7 +9,7 @@ from cgbg.algorithms.tightening.layout import Tables
 from cgbg.algorithms.tightening.lists import ABSENT, Lists, load
 from cgbg.graph import Floats, Ints
 from cgbg.jit.decorators import kernel
-from cgbg.jit.vectors import is_raised, plain, pointer, pointers
+from cgbg.jit.pointers import is_raised, pointer, pointers
 
 
 @kernel
@@ -49,15 +49,13 @@ def build_regions(
             tuples = tables.tuple_start[table + 1] - tables.tuple_start[table]
             fits = fits and top + tuples < len(list_arrays.keys)
             if fits:
-                length, mask = load(tables, lists, table, pointer(choice), plain(True), top)
+                length, mask = load(tables, lists, table, pointer(choice), True, top)
                 for index in range(top, top + length):
                     lists.costs[index] *= shares[table] if lists.costs[index] < np.inf else 1.0
-                file_list(buckets, part - part_start[region], (top, length, mask), plain(0))
+                file_list(buckets, part - part_start[region], (top, length, mask), 0)
                 top += length
         if fits:
-            start, length, mask, ceiling = join_bucket(
-                lists, buckets, plain(0), most, ceilings[region]
-            )
+            start, length, mask, ceiling = join_bucket(lists, buckets, 0, most, ceilings[region])
             if ceiling == ceilings[region] and written + length <= len(keys):
                 first = 0 if lists.costs[start] < np.inf else 1
                 for index in range(start + first, start + length):

@@ -13,7 +13,7 @@ import numpy as np
 from cgbg.algorithms.tightening.layout import Tables
 from cgbg.graph import Ints, offsets_of, ragged_range
 from cgbg.jit.decorators import kernel
-from cgbg.jit.vectors import pointers
+from cgbg.jit.pointers import pointers
 
 _CROWDED = 256  # earlier tables at one variable; later ones are tied there through these
 

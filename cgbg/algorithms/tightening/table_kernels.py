@@ -7,7 +7,7 @@ import numpy as np
 from cgbg.algorithms.tightening.layout import Tables
 from cgbg.graph import Floats, Ints
 from cgbg.jit.decorators import inner, kernel
-from cgbg.jit.vectors import pointer, pointers
+from cgbg.jit.pointers import pointer, pointers
 
 
 @inner

@@ -14,7 +14,7 @@ from cgbg.algorithms.trws.model import Model, build_model
 from cgbg.algorithms.trws.sweeps import Dual
 from cgbg.graph import FlatFactors, Floats, Ints, offsets_of, ragged_range
 from cgbg.jit.decorators import kernel
-from cgbg.jit.vectors import pointers
+from cgbg.jit.pointers import pointers
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from cgbg.algorithms.trws.model import Model
 from cgbg.algorithms.trws.sweeps import add_into, best_state, copy_into
 from cgbg.graph import Floats, Ints
 from cgbg.jit.decorators import kernel
-from cgbg.jit.vectors import pointer, pointers
+from cgbg.jit.pointers import pointer, pointers
 
 _ROOT, _UNSEEN = -1, -2
 

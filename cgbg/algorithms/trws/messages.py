@@ -11,7 +11,8 @@ from cgbg.algorithms.trws.model import Model, table_sizes
 from cgbg.graph import Floats, Ints
 from cgbg.jit import vectors
 from cgbg.jit.decorators import inner, outlined
-from cgbg.jit.vectors import aligned_zeros, is_raised, largest_lane, maximum
+from cgbg.jit.pointers import aligned_zeros, is_raised
+from cgbg.jit.vectors import largest_lane, maximum
 from cgbg.solving import abandoned_flag
 
 FREE = -1

@@ -24,7 +24,7 @@ from cgbg.graph import (
     starts_of,
 )
 from cgbg.jit.decorators import inner, kernel
-from cgbg.jit.vectors import aligned_zeros, is_raised, pointers
+from cgbg.jit.pointers import aligned_zeros, is_raised, pointers
 from cgbg.solving import abandoned_flag
 
 _OVERRUN = 4 * LANES  # vector loads may read this far past a table

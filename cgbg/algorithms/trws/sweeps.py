@@ -26,7 +26,8 @@ from cgbg.algorithms.trws.messages import (
 from cgbg.algorithms.trws.model import Model
 from cgbg.graph import Floats
 from cgbg.jit.decorators import inner, kernel
-from cgbg.jit.vectors import largest_lane, maximum, pointers, where_greater
+from cgbg.jit.pointers import pointers
+from cgbg.jit.vectors import largest_lane, maximum, where_greater
 
 
 class Dual(NamedTuple):

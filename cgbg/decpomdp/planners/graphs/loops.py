@@ -2,7 +2,7 @@
 
 from cgbg.graph import Floats
 from cgbg.jit.decorators import inner
-from cgbg.jit.vectors import pointer
+from cgbg.jit.pointers import pointer
 
 
 @inner

@@ -14,7 +14,7 @@ from cgbg.decpomdp.planners.graphs.loops import clear
 from cgbg.graph import Floats, Ints
 from cgbg.jit.decorators import inner, kernel, outlined
 from cgbg.jit.draws import below, uniform
-from cgbg.jit.vectors import offset, plain, pointer, pointers
+from cgbg.jit.pointers import offset, pointer, pointers
 
 LEAST_GAIN = 1e-12  # a smaller relative gain is no gain
 _MOST_ROUNDS = 8
@@ -88,11 +88,11 @@ def _respond(
         current = rule[0]
         for own in range(problem.actions[agent]):
             if own == current or any_action:
-                value = _link(scratch.gains[node, own], observations, choices, rule, plain(False))
+                value = _link(scratch.gains[node, own], observations, choices, rule, False)
                 value += scratch.rewards[node, own]
                 if value > best or (value == best and own == current):
                     best, rule[0] = value, own
-        _link(scratch.gains[node, rule[0]], observations, choices, rule, plain(True))
+        _link(scratch.gains[node, rule[0]], observations, choices, rule, True)
         total += best
     return total
 
@@ -172,7 +172,7 @@ def choose(
     for _ in range(restarts):
         copy_rules(rules, scratch.kept, counts)
         perturb(problem, graph, scratch, stage)
-        value = _alternate(problem, graph, scratch, stage, plain(True))
+        value = _alternate(problem, graph, scratch, stage, True)
         if value > best:
             best = value
         else:
@@ -192,7 +192,7 @@ def tabulate(
     rules, counts = graph.rules[stage], graph.widths[stage]
     hold(graph, scratch, stage)
     for agent in range(agents):
-        _weigh(problem, graph, scratch, stage, agent, plain(True))
+        _weigh(problem, graph, scratch, stage, agent, True)
         observations, choices = problem.observations[agent], graph.widths[stage + 1, agent]
         for node in range(counts[agent]):
             for entry in range(rules.shape[2]):
@@ -200,7 +200,7 @@ def tabulate(
             for own in range(problem.actions[agent]):
                 rule = options[agent, node, 1 + own]
                 rule[0] = own
-                _link(scratch.gains[node, own], observations, choices, rule, plain(True))
+                _link(scratch.gains[node, own], observations, choices, rule, True)
     copy_rules(rules, scratch.kept, counts)
     for joint in range(len(game)):
         enter(problem, graph, scratch, stage, joint)

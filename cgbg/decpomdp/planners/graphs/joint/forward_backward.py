@@ -6,7 +6,7 @@ from cgbg.decpomdp.planners.graphs.joint.arrays import Graph, Problem, Scratch
 from cgbg.decpomdp.planners.graphs.loops import clear, dot
 from cgbg.graph import Ints
 from cgbg.jit.decorators import inner, kernel, outlined
-from cgbg.jit.vectors import is_raised, pointer, pointers
+from cgbg.jit.pointers import is_raised, pointer, pointers
 
 
 @inner

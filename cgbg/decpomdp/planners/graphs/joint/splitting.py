@@ -10,7 +10,7 @@ from cgbg.decpomdp.planners.graphs.joint.forward_backward import enter, joint_no
 from cgbg.decpomdp.planners.graphs.loops import clear
 from cgbg.jit.decorators import inner, outlined
 from cgbg.jit.draws import uniform
-from cgbg.jit.vectors import pointers
+from cgbg.jit.pointers import pointers
 
 # Edges with one belief about the state may still differ in what they tell of the other agents.
 _LEAST_DISTANCE = 0.02

@@ -21,7 +21,7 @@ from cgbg.decpomdp.planners.graphs.joint.splitting import regroup
 from cgbg.graph import Floats
 from cgbg.jit.decorators import inner, kernel, outlined
 from cgbg.jit.draws import below, uniform
-from cgbg.jit.vectors import is_raised, plain, pointer, pointers
+from cgbg.jit.pointers import is_raised, pointer, pointers
 
 _MOST_PERTURBED, _MOST_FOLLOWING, _LONGEST_PERIOD = 4, 6, 12  # stages
 _MOST_PASSES = 6
@@ -113,7 +113,7 @@ def _try_window(
             break
         if abs(value - before) <= LEAST_GAIN * abs(before):
             break  # the perturbation was undone
-        _forward(problem, trial, scratch, first, last, plain(0), width)
+        _forward(problem, trial, scratch, first, last, 0, width)
     if value < before - LEAST_GAIN * abs(before):
         return 0.0
     for stage in range(first, last):
@@ -155,7 +155,7 @@ def sweep(
     """
     horizon, gain = len(graph.rules), 0.0
     if stage == horizon:
-        occupy(problem, graph, scratch, plain(0), horizon)
+        occupy(problem, graph, scratch, 0, horizon)
         stage -= 1
     while stage >= 0 and scratch.spent[0] < until and not is_raised(pointer(scratch.halt)):
         back_up(problem, graph, scratch, stage)
@@ -164,10 +164,10 @@ def sweep(
             window = _draw_window(scratch, stage, horizon)
             gain += weight * _try_window(problem, graph, trial, scratch, window, width)
         if stage < _LONGEST_PERIOD and uniform(scratch.draws) < 1 / _LONGEST_PERIOD:
-            window = (stage, horizon, plain(0), 1 + below(scratch.draws, _LONGEST_PERIOD))
+            window = (stage, horizon, 0, 1 + below(scratch.draws, _LONGEST_PERIOD))
             gain += weight * _try_window(problem, graph, trial, scratch, window, width)
         if stage == 0:
-            window = (stage, horizon, plain(0), horizon)
+            window = (stage, horizon, 0, horizon)
             gain += _try_window(problem, graph, trial, scratch, window, width)
         stage -= 1
     return stage, gain

@@ -13,7 +13,7 @@ from cgbg.decpomdp.planners.graphs.loops import clear, dot
 from cgbg.graph import Floats, Ints
 from cgbg.jit.decorators import inner, kernel, outlined
 from cgbg.jit.draws import below, uniform
-from cgbg.jit.vectors import is_raised, offset, plain, pointer, pointers
+from cgbg.jit.pointers import is_raised, offset, pointer, pointers
 
 _OFF_POLICY = 0.1  # the most weight of a belief that another action would lead to
 _PASSES = 3
@@ -250,9 +250,9 @@ def respond(
         for stage in range(horizon):
             if is_raised(pointer(pomdp.halt)):
                 return
-            expect_moves(team, frontier.views[stage], scratch, agent, plain(0), pomdp.moves[stage])
+            expect_moves(team, frontier.views[stage], scratch, agent, 0, pomdp.moves[stage])
         best = _occupy(team, frontier, pomdp, agent, discount)
-        _exchange(frontier, pomdp, agent, plain(False))
+        _exchange(frontier, pomdp, agent, False)
         first, last = 0, horizon
         if uniform(pomdp.draws) < 0.5:
             first = below(pomdp.draws, horizon)
@@ -261,10 +261,10 @@ def respond(
             _improve(team, frontier, pomdp, agent, (first, last), width, discount)
             value = _occupy(team, frontier, pomdp, agent, discount)
             if value <= best + _SMALL_GAIN * abs(best):
-                _exchange(frontier, pomdp, agent, plain(True))
+                _exchange(frontier, pomdp, agent, True)
                 break
             best, changed[agent] = value, 1
-            _exchange(frontier, pomdp, agent, plain(False))
+            _exchange(frontier, pomdp, agent, False)
 
 
 @kernel

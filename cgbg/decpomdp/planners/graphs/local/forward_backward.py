@@ -10,7 +10,7 @@ from cgbg.decpomdp.planners.graphs.local.terms import add_gradient, expect, expe
 from cgbg.decpomdp.planners.graphs.loops import clear, dot
 from cgbg.graph import Floats, Ints
 from cgbg.jit.decorators import inner, kernel, outlined
-from cgbg.jit.vectors import offset, plain, pointer, pointers
+from cgbg.jit.pointers import offset, pointer, pointers
 
 
 @inner
@@ -68,7 +68,7 @@ def forward(
     first: int,
     last: int,
 ) -> None:
-    team, views, keep = pointers(arrays), frontier.views[stage], plain(0)
+    team, views, keep = pointers(arrays), frontier.views[stage], 0
     for cluster in range(first, last):
         states, actions = team.states[cluster], team.actions[cluster]
         clear(scratch.rewards, states * actions)
@@ -97,7 +97,7 @@ def add_moves(
     """Add each cluster's moves at this stage, times `weight`, to `totals` [clusters, moves]."""
     team = pointers(arrays)
     for cluster in range(first, last):
-        expect_moves(team, frontier.views[stage], scratch, cluster, plain(0), scratch.moves)
+        expect_moves(team, frontier.views[stage], scratch, cluster, 0, scratch.moves)
         cells = team.states[cluster] * team.actions[cluster]
         for entry in range(cells * team.observations[cluster] * team.states[cluster]):
             totals[cluster, entry] += weight * scratch.moves[entry]
@@ -166,7 +166,7 @@ def backward(
     last: int,
 ) -> None:
     """`settle` completes the stage. With `relink`, nodes first take their best successors."""
-    team, views, keep = pointers(arrays), frontier.views[stage], plain(0)
+    team, views, keep = pointers(arrays), frontier.views[stage], 0
     effects = frontier.effects[scratch.task[0]]
     for cluster in range(first, last):
         states = team.states[cluster]
@@ -180,7 +180,7 @@ def backward(
         expect_moves(team, views, scratch, cluster, keep, scratch.moves)
         for node in range(frontier.widths[stage, cluster] if relink else 0):
             action = frontier.rules[stage, cluster, node, 0]
-            _link(team, frontier, scratch, stage, cluster, node, action, plain(True))
+            _link(team, frontier, scratch, stage, cluster, node, action, True)
         _back_up(team, frontier, scratch, stage, cluster, discount)
         row = actions * team.observations[cluster] * states
         add_gradient(team, views, scratch, cluster, dynamics, row, scratch.weights, effects)
@@ -241,7 +241,7 @@ def tabulate(
                             value += mass * scratch.rewards[state * actions + action]
                         if not is_reward:
                             value = discount * _link(
-                                team, frontier, scratch, stage, cluster, node, action, plain(False)
+                                team, frontier, scratch, stage, cluster, node, action, False
                             )
                         row[1 + action] += value
                         if action == frontier.rules[stage, cluster, node, 0]:

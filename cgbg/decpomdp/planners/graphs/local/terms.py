@@ -4,7 +4,7 @@ from cgbg.decpomdp.planners.graphs.local.arrays import Scratch, Team
 from cgbg.decpomdp.planners.graphs.loops import clear, dot
 from cgbg.graph import Floats
 from cgbg.jit.decorators import inner, outlined
-from cgbg.jit.vectors import offset, pointer, pointers
+from cgbg.jit.pointers import offset, pointer, pointers
 
 _TRACE = 1e-200  # makes a conditional uniform where the neighbour thinks the shared part impossible
 _NEGLIGIBLE = 1e-100
