@@ -70,12 +70,14 @@ class BucketTree:
         """For each value, the least total with it held, by a pass back (Dawid, 1992)."""
         plan, sizes, first = self._plan, self._sizes, offsets_of(self._sizes)
         least = np.full(first[-1], self._least, self._dtype)
+        if self._least == math.inf:
+            return least
         children: dict[int, list[int]] = {variable: [] for variable in plan.order}
         for step, separator in enumerate(plan.separators):
             if separator:
                 children[separator[0]].append(step)
         outside: dict[int, Floats] = {}
-        for step in reversed(range(len(plan.order)) if self._least < math.inf else ()):
+        for step in reversed(range(len(plan.order))):
             variable, clique = plan.order[step], [plan.order[step], *plan.separators[step]]
             total: Floats = np.zeros([sizes[other] for other in clique], self._dtype)
             total += outside.pop(step) if len(clique) > 1 else self._least - self._messages[step]

@@ -33,8 +33,9 @@ def _one_price(
     for count in range(size + 1):
         dual.work[count] = _payoff(model, factor, count) - count * prices[price]
     term = soften(dual.work, 0, size + 1, temperature)
-    for count in range(size + 1 if temperature else 0):
-        slopes[price] -= count * dual.work[count]
+    if temperature:
+        for count in range(size + 1):
+            slopes[price] -= count * dual.work[count]
     return term
 
 
@@ -54,10 +55,12 @@ def _own_prices(
         for count in range(width):
             holding = work[later + min(count + 1, last)] - price
             work[later - width + count] = either(work[later + count], holding, temperature)
+    if not temperature:
+        return float(work[0])
     mass = (size + 1) * width
     for count in range(width):
         work[mass + count] = count == 0
-    for place in range(size if temperature else 0):
+    for place in range(size):
         own, later = dual.price_of[first + place], (place + 1) * width
         for count in range(last, -1, -1):
             if work[mass + count] > 1e-16:
@@ -77,19 +80,24 @@ def _table(
     size = model.table_start[table + 1] - model.table_start[table]
     for entry in range(size):
         dual.work[entry] = model.entries[model.table_start[table] + entry]
-    term = 0.0
-    for is_second in range(2 if temperature else 1):
-        for edge in range(model.edge_start[table], model.edge_start[table + 1]):
-            entry = 0
-            while entry < size:
-                for own in range(model.message_start[edge], model.message_start[edge + 1]):
-                    for place in range(entry, entry + model.stride[edge]):
-                        if is_second:
-                            slopes[own] -= dual.work[place]
-                        else:
-                            dual.work[place] -= prices[own]
-                    entry += model.stride[edge]
-        term = term if is_second else soften(dual.work, 0, size, temperature)
+    edges = range(model.edge_start[table], model.edge_start[table + 1])
+    for edge in edges:
+        entry = 0
+        while entry < size:
+            for own in range(model.message_start[edge], model.message_start[edge + 1]):
+                for place in range(entry, entry + model.stride[edge]):
+                    dual.work[place] -= prices[own]
+                entry += model.stride[edge]
+    term = soften(dual.work, 0, size, temperature)
+    if not temperature:
+        return term
+    for edge in edges:
+        entry = 0
+        while entry < size:
+            for own in range(model.message_start[edge], model.message_start[edge + 1]):
+                for place in range(entry, entry + model.stride[edge]):
+                    slopes[own] -= dual.work[place]
+                entry += model.stride[edge]
     return term
 
 
@@ -127,9 +135,11 @@ def evaluate(
             model, dual, table, prices, temperature, slopes
         )
     sum_terms(arrays, state, prices, temperature, slopes)
-    for literal in range(len(arrays.value) if temperature else 0):
+    if not temperature:
+        return
+    for literal in range(len(arrays.value)):
         slopes[dual.price_of[literal]] += dual.chances[model.value[literal]]
-    for edge in range(len(arrays.stride) if temperature else 0):
+    for edge in range(len(arrays.stride)):
         shift = model.value_start[model.edge_variable[edge]] - model.message_start[edge]
         for own in range(model.message_start[edge], model.message_start[edge + 1]):
             slopes[own] += dual.chances[own + shift]

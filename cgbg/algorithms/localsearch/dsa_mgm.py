@@ -42,7 +42,8 @@ def search(graph: FactorGraph, run: Run, options: Settings) -> StopReason | None
         run.offer(start)
         if recording:
             run.record(start, int(team.messages[0]))
-        for done in range(0, iterations, stride := 1 if recording else iterations_a_step):
+        stride = 1 if recording else iterations_a_step
+        for done in range(0, iterations, stride):
             run.advance((restart + done / iterations) / options.restarts)
             run.check()
             count, score = min(stride, iterations - done), tuple(team.best_score)

@@ -119,7 +119,9 @@ def _update_table(
                         best = max(best, work[entry])
                 work[size + value] = best - incoming
                 top = max(top, best - incoming)
-            for value in range(values if is_sending else 0):
+            if not is_sending:
+                continue
+            for value in range(values):
                 place = start[edge] + value
                 change = (1 - damping) * (
                     max(-penalty, work[size + value] - top) - own.to_edge[place]

@@ -30,6 +30,7 @@ WINDOW = 256
 PARALLEL, SEQUENTIAL, SEQUENTIAL_RANDOM = range(3)
 
 _AHEAD = 32  # factors, for decoding to prefetch
+_SUMMED = 32  # variables whose gains add up in float32; those sums add up in float64
 _NOISE = 1.0  # of the first messages, relative to the range of the factor's table
 
 splat = vectors.splatter("float32", WIDTH)
@@ -364,9 +365,10 @@ def decode(layout: Layout, restarts: Restarts, lanes: int) -> None:
     g, s, variables = pointers(layout), pointers(restarts), len(layout.original)
     for index in range(2 * WIDTH):
         s.totals[index] = 0.0
-    for window in range(0, variables, 32):  # short float32 sums, added up in float64
+    for window in range(0, variables, _SUMMED):
         penalties, value = splat(0.0), splat(0.0)
-        for variable in range(window, window + 32 if window + 32 < variables else variables):
+        end = window + _SUMMED if window + _SUMMED < variables else variables
+        for variable in range(window, end):
             for factor in range(
                 g.factor_start[variable] + _AHEAD, g.factor_start[variable + 1] + _AHEAD
             ):

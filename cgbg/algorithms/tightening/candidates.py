@@ -64,13 +64,14 @@ def grow_clumps(
             variable, best = clumps[number, size], 0.0
             if variable < 0 and log_sizes[number] >= 0:
                 log_size, log_sizes[number] = log_sizes[number], -1.0
-            for place in range(seen if variable < 0 else 0):
-                other = n.queue[place]
-                score = n.pull[other] * n.uncertainty[other] * noise[number + other]
-                if n.mark[other] > 0 and n.parent[other] > 1 and score > best:
-                    fits = log_size + np.log(t.sizes[other]) + n.growth[other] <= log_cap
-                    if fits and bits + t.bits[other] <= KEY_BITS:
-                        variable, best = other, score
+            if variable < 0:
+                for place in range(seen):
+                    other = n.queue[place]
+                    score = n.pull[other] * n.uncertainty[other] * noise[number + other]
+                    if n.mark[other] > 0 and n.parent[other] > 1 and score > best:
+                        fits = log_size + np.log(t.sizes[other]) + n.growth[other] <= log_cap
+                        if fits and bits + t.bits[other] <= KEY_BITS:
+                            variable, best = other, score
             if variable < 0:
                 break
             log_size += np.log(t.sizes[variable]) + (

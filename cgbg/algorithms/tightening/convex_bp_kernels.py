@@ -130,7 +130,9 @@ def sweep(
                 s.marginal[k.entry[at + index]] += s.weights[index]
             s.marginal[0] = 1e-300
             _balance(k, s, messages, link, temperature)
-            for index in range(0, count if turn + 1 < end else 0, LANES):
+            if turn + 1 == end:  # no later link reads the weights
+                break
+            for index in range(0, count, LANES):
                 weight = load(s.weights, index) * gather(s.ratio, k.entry, at + index)
                 store(s.weights, index, maximum(weight, splat(2.0**_FLOOR)))
 
@@ -149,8 +151,9 @@ def apply_messages(
         first, count = t.tuple_start[table], t.tuple_start[table + 1] - t.tuple_start[table]
         best = _held_costs(t, k, pointer(all_messages), table, s.weights)
         least[table] = -best
-        for index in range(count if len(costs) else 0):
-            out[first + index] = best - s.weights[index] if best > -np.inf else np.inf
+        if len(costs):
+            for index in range(count):
+                out[first + index] = best - s.weights[index] if best > -np.inf else np.inf
 
 
 @kernel

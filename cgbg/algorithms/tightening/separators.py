@@ -87,7 +87,8 @@ def _find_overlaps(tables: Tables, search: _Overlaps, room: int) -> int:
                     place += 1
             if not covered:
                 s.maximal[kept], kept = other, kept + 1
-        for number in range(kept if count + kept < room else 0):
+        stored = kept if count + kept < room else 0  # beyond the room they are only counted
+        for number in range(stored):
             other, places, slot = s.maximal[number], 0, first
             for place in range(t.scope_start[other + 1] - t.scope_start[other]):
                 variable = t.variables[t.scope_start[other] + place]

@@ -28,7 +28,8 @@ def bounds_by_messages(
     known_loss = (losses.ceiling - floor + 4 * math.ulp(losses.ceiling)) * (1 + 4 * losses.rounding)
     least, live = -math.inf, math.inf
     for number in range(_MOST_ROUNDS):
-        for _ in range(_ITERATIONS if number else 1):
+        iterations = _ITERATIONS if number else 1  # so that a first bound comes early
+        for _ in range(iterations):
             for _ in relaxation.iterate(known_loss):
                 run.check()
             budget.spend(sweep_work(relaxation.model) / 4)

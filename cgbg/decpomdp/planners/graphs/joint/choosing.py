@@ -17,7 +17,9 @@ from cgbg.jit.draws import below, uniform
 from cgbg.jit.pointers import offset, pointer, pointers
 
 LEAST_GAIN = 1e-12  # a smaller relative gain is no gain
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 7
+# How `perturb` changes an agent's actions.
+_BY_Q_MDP, _ONE_NODE, _ALL_NODES, _HALF_THE_NODES = range(4)
 
 
 @outlined
@@ -102,18 +104,20 @@ def _alternate(problem: Problem, graph: Graph, scratch: Scratch, stage: int, rel
     """Alternating maximisation. With `relink`, the successors first adapt to the actions."""
     agents = len(problem.actions)
     first, value, settled = below(scratch.draws, agents), -math.inf, 0
-    for turn in range(0 if relink else agents, _MOST_ROUNDS * agents):
+    if relink:
+        for turn in range(agents):
+            value = _respond(problem, graph, scratch, stage, (first + turn) % agents, False)
+    for turn in range(_MOST_ROUNDS * agents):
         before = value
-        value = _respond(problem, graph, scratch, stage, (first + turn) % agents, turn >= agents)
-        if turn >= agents:
-            settled = settled + 1 if value - before <= LEAST_GAIN * abs(value) else 1
-            if settled == agents:
-                break
+        value = _respond(problem, graph, scratch, stage, (first + turn) % agents, True)
+        settled = settled + 1 if value - before <= LEAST_GAIN * abs(value) else 1
+        if settled == agents:
+            break
     return value
 
 
 @outlined
-def _hope(problem: Problem, graph: Graph, scratch: Scratch, stage: int, agent: int) -> None:
+def _follow_q_mdp(problem: Problem, graph: Graph, scratch: Scratch, stage: int, agent: int) -> None:
     """Each node takes its part of the joint action that Q_MDP likes best for its own belief."""
     q_mdp = problem.q_mdp[below(scratch.draws, min(len(problem.q_mdp), len(graph.rules) - stage))]
     beliefs = scratch.edges[agent]
@@ -142,14 +146,14 @@ def perturb(problem: Problem, graph: Graph, scratch: Scratch, stage: int) -> Non
     for agent in range(len(problem.actions)):
         nodes = graph.widths[stage, agent]
         action = int((uniform(draws) if shared < 0 else shared) * problem.actions[agent])
-        if kind == 0:
-            _hope(problem, graph, scratch, stage, agent)
-        elif kind == 1:
+        if kind == _BY_Q_MDP:
+            _follow_q_mdp(problem, graph, scratch, stage, agent)
+        elif kind == _ONE_NODE:
             graph.rules[stage, agent, below(draws, nodes), 0] = action
         for node in range(nodes):
-            if kind == 2:
+            if kind == _ALL_NODES:
                 graph.rules[stage, agent, node, 0] = action
-            elif kind == 3 and uniform(draws) < 0.5:
+            elif kind == _HALF_THE_NODES and uniform(draws) < 0.5:
                 graph.rules[stage, agent, node, 0] = below(draws, problem.actions[agent])
 
 

@@ -141,8 +141,9 @@ def occupy(problem: Problem, graph: Graph, scratch: Scratch, first: int, last: i
         if stage:
             hold(graph, scratch, stage - 1)
             advance(problem, graph, scratch, stage - 1)
-        for state in range(0 if stage else len(problem.initial)):
-            graph.mass[0, 0, state] = problem.initial[state]
+        else:
+            for state in range(len(problem.initial)):
+                graph.mass[0, 0, state] = problem.initial[state]
 
 
 @kernel

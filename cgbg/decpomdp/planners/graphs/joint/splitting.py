@@ -53,7 +53,9 @@ def _apart(scratch: Scratch, agent: int, one: int, other: int) -> float:
 def _split(scratch: Scratch, agent: int, edges: int, groups: int, most: int) -> int:
     """Farthest-point clustering, weighted by mass and by chance. Return the number of groups."""
     mass, distance, group = scratch.edge_mass, scratch.distance, scratch.group
-    for edge in range(edges if groups < most else 0):
+    if groups >= most:
+        return groups
+    for edge in range(edges):
         if mass[edge] > 0:
             distance[edge] = _apart(scratch, agent, edge, scratch.founder[group[edge]])
     while groups < most:

@@ -18,6 +18,7 @@ from cgbg.jit.pointers import is_raised, offset, pointer, pointers
 _OFF_POLICY = 0.1  # the most weight of a belief that another action would lead to
 _PASSES = 3
 _SMALL_GAIN = 1e-10
+_WINDOW_CHANCE = 0.5
 
 
 @outlined
@@ -174,23 +175,32 @@ def _select(pomdp: Pomdp, points: int, count: int, safe: int, states: int, width
 
 
 @outlined
+def _add_candidate(
+    team: Team, pomdp: Pomdp, agent: int, gains: Floats, belief: Floats, later: int, count: int
+) -> int:
+    """Add the belief's best rule to the `count` candidates, if it is new. Return their number."""
+    if not dot(belief, belief, team.states[agent]) > 0:  # no history leads there
+        return count
+    _best_rule(team, pomdp, agent, gains, belief, later, pomdp.candidates[count])
+    if not _is_new(pomdp.candidates, count, 1 + team.observations[agent]):
+        return count
+    _value_of(team, pomdp, agent, gains, pomdp.candidates[count], pomdp.vectors[count])
+    return count + 1
+
+
+@outlined
 def _rebuild(
     team: Team, frontier: Frontier, pomdp: Pomdp, agent: int, stage: int, width: int
 ) -> None:
     """Replace the stage's nodes. The stage before must then choose its successors anew."""
     gains, later = frontier.gains[stage, agent], frontier.widths[stage + 1, agent]
-    nodes = frontier.widths[stage, agent]
-    states = team.states[agent]
-    entries = 1 + team.observations[agent]
-    points, count, safe = _list_beliefs(team, frontier, pomdp, agent, stage), 0, 0
-    for point in range(-nodes, points):
-        belief = pomdp.mass[stage, nodes + point] if point < 0 else pomdp.beliefs[point]
-        if dot(belief, belief, states) > 0:
-            _best_rule(team, pomdp, agent, gains, belief, later, pomdp.candidates[count])
-            if _is_new(pomdp.candidates, count, entries):
-                _value_of(team, pomdp, agent, gains, pomdp.candidates[count], pomdp.vectors[count])
-                count += 1
-        safe = count if point < 0 else safe
+    states, entries = team.states[agent], 1 + team.observations[agent]
+    points, count = _list_beliefs(team, frontier, pomdp, agent, stage), 0
+    for node in range(frontier.widths[stage, agent]):
+        count = _add_candidate(team, pomdp, agent, gains, pomdp.mass[stage, node], later, count)
+    safe = count  # those that stand in for the old nodes
+    for point in range(points):
+        count = _add_candidate(team, pomdp, agent, gains, pomdp.beliefs[point], later, count)
     frontier.widths[stage, agent] = count = _select(pomdp, points, count, safe, states, width)
     for node in range(count):
         for entry in range(entries):
@@ -223,6 +233,7 @@ def _improve(
 
 @outlined
 def _exchange(frontier: Frontier, pomdp: Pomdp, agent: int, restore: bool) -> None:
+    """Save the agent's policy or, with `restore`, bring the saved one back."""
     for stage in range(len(pomdp.mass)):
         if restore:
             frontier.widths[stage, agent] = pomdp.kept_widths[stage]
@@ -254,7 +265,7 @@ def respond(
         best = _occupy(team, frontier, pomdp, agent, discount)
         _exchange(frontier, pomdp, agent, False)
         first, last = 0, horizon
-        if uniform(pomdp.draws) < 0.5:
+        if uniform(pomdp.draws) < _WINDOW_CHANCE:
             first = below(pomdp.draws, horizon)
             last = first + 1 + below(pomdp.draws, horizon - first)
         for _ in range(_PASSES):

@@ -178,9 +178,10 @@ def backward(
             expect(team, views, scratch, term, keep, states, actions, gains)
             add_gradient(team, views, scratch, cluster, term, actions, views[cluster], effects)
         expect_moves(team, views, scratch, cluster, keep, scratch.moves)
-        for node in range(frontier.widths[stage, cluster] if relink else 0):
-            action = frontier.rules[stage, cluster, node, 0]
-            _link(team, frontier, scratch, stage, cluster, node, action, True)
+        if relink:
+            for node in range(frontier.widths[stage, cluster]):
+                action = frontier.rules[stage, cluster, node, 0]
+                _link(team, frontier, scratch, stage, cluster, node, action, True)
         _back_up(team, frontier, scratch, stage, cluster, discount)
         row = actions * team.observations[cluster] * states
         add_gradient(team, views, scratch, cluster, dynamics, row, scratch.weights, effects)
@@ -236,10 +237,11 @@ def tabulate(
                 for node in range(frontier.widths[stage, cluster]):
                     for action in range(actions):
                         value = 0.0
-                        for state in range(states if is_reward else 0):
-                            mass = frontier.mass[stage, cluster, node, state]
-                            value += mass * scratch.rewards[state * actions + action]
-                        if not is_reward:
+                        if is_reward:
+                            for state in range(states):
+                                mass = frontier.mass[stage, cluster, node, state]
+                                value += mass * scratch.rewards[state * actions + action]
+                        else:
                             value = discount * _link(
                                 team, frontier, scratch, stage, cluster, node, action, False
                             )
