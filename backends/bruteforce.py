@@ -47,10 +47,9 @@ def _enumerate(graph: FactorGraph, run: Run) -> None:
     """Loop over the leading variables, and score a grid of all the others at once."""
     sizes = graph.sizes.tolist()
     free = [variable for variable, size in enumerate(sizes) if size > 1]
-    gridded = free[-1:]
-    while free[: -len(gridded)] and math.prod(sizes[v] for v in free[-len(gridded) - 1 :]) <= _GRID:
-        gridded = free[-len(gridded) - 1 :]
-    looped = free[: len(free) - len(gridded)]
+    looped, gridded = free[:-1], free[-1:]
+    while looped and sizes[looped[-1]] * math.prod(sizes[v] for v in gridded) <= _GRID:
+        gridded.insert(0, looped.pop())
     shape = [sizes[variable] for variable in gridded]
     choice: list[Any] = [0] * len(sizes)
     for variable, axis in zip(gridded, np.indices(shape, sparse=True), strict=True):

@@ -264,9 +264,13 @@ def _policy_counts(agents: Sequence[Agent]) -> list[int]:
 
 def _agent_graph(agents: Sequence[Agent], batches: Sequence[ComponentBatch]) -> FactorGraph:
     """One variable an agent. Its value numbers a whole policy: a digit a type, last one fastest."""
+    sizes, factors = _policy_counts(agents), []
+    for batch in batches:
+        arity = batch.scopes.shape[1]
+        factors.append((batch.scopes, policy_tables(batch.contributions(), arity, traded=arity)))
     return FactorGraph.from_arrays(
-        _policy_counts(agents),
-        [(b.scopes, policy_tables(b.contributions(), *[b.scopes.shape[1]] * 2)) for b in batches],
+        sizes,
+        factors,
         names=[agent.name for agent in agents],
         group_ids=np.arange(len(agents)),
         copy=False,

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,12 @@ _LARGEST = sys.float_info.max
 _VISIBLE = 1e-14  # of the widest shortfall; a smaller one is left to a search of its own
 _FORBIDDEN = -1000.0  # in the scaled tables
 _TINY, _HUGE = 0.005, 0.05  # with no shortfall between these, the larger ones are penalties
+
+
+class Effort(NamedTuple):
+    restarts: int  # 0 for elimination
+    iterations: int  # of each restart
+    seed: int
 
 
 @inner
@@ -148,7 +154,7 @@ def _search_each_scale(
     work: Workspace,
     variables: int,
     factors: int,
-    how: tuple[int, int, int],
+    how: Effort,
     choices: Ints,
 ) -> None:
     """Fill `choices` [lanes, variables].
@@ -182,14 +188,11 @@ def solve_some(
     arrays: Workspace,
     sources: Ints,
     span: tuple[int, int],
-    how: tuple[int, int, int],
+    how: Effort,
     values: Floats,
     choices: Ints,
 ) -> None:
-    """`sources` holds each batch's address and item size. A problem with an unsound entry gets NaN.
-
-    `how` is the restarts, their iterations and the seed. No restarts means elimination.
-    """
+    """`sources` holds each batch's address and item size. A problem with a bad entry gets NaN."""
     shape, steps, work = pointers(structure), pointers(plan), pointers(arrays)
     variables, factors, sign = len(structure.sizes), len(structure.table_start) - 1, shape.sign[0]
     for first in range(span[0], span[1], LANES):
@@ -206,7 +209,7 @@ def solve_some(
                 else:
                     is_sound &= _take(floats_at(address), count, sign, work.given, at)
             values[first + lane] = 0.0 if is_sound else math.nan
-        if how[0] and variables:
+        if how.restarts and variables:
             _search_each_scale(shape, work, variables, factors, how, choices[first : first + lanes])
         else:
             _eliminate(shape, steps, work, len(plan.variable), lanes)
@@ -222,4 +225,4 @@ def warm_up() -> None:
     graph = tiny_graph()
     steps = elimination_of(graph, structure := structure_of(graph))
     work, none = workspace_for(structure, steps, exact=False), np.zeros((0, 0), np.int64)
-    solve_some(structure, steps, work, none.ravel(), (0, 0), (0, 0, 0), np.zeros(0), none)
+    solve_some(structure, steps, work, none.ravel(), (0, 0), Effort(0, 0, 0), np.zeros(0), none)

@@ -15,6 +15,9 @@ Neighbours = list[set[int]]
 
 _CHECK_EVERY = 256
 _SLOW_TO_PLAN = 10_000  # variables
+_GROUP_SLACK = 4  # whole groups overstate the work, which `_plan` then counts exactly
+_HOPELESS_POWER = 3  # of the largest table allowed
+_LARGEST_LOG = 700.0  # whose exponential float64 holds
 _MOST_NEIGHBOURS = 60  # each has two values or more, so no table over more of them fits
 
 
@@ -60,7 +63,7 @@ def plan_elimination(
             graph, neighbours, log_sizes, most_entries, check
         ):
             return None
-        groups = _min_fill(neighbours, log_sizes, most_entries, 4 * most_work, check)
+        groups = _min_fill(neighbours, log_sizes, most_entries, _GROUP_SLACK * most_work, check)
         if len(groups) == len(log_sizes):
             orders.append(np.argsort(np.argsort(groups)[graph.group_ids], kind="stable").tolist())
     neighbours = _neighbours_of(graph, alone, len(sizes), check)
@@ -86,13 +89,8 @@ def _is_hopeless(
     possible = sum(members[a] * members[b] for a, around in enumerate(neighbours) for b in around)
     if sum(len(b.scopes) * math.perm(len(b.shape), 2) for b in graph.only_tables) < possible:
         return False
-    order = _min_fill(
-        [set(around) for around in neighbours],
-        log_sizes,
-        min(most_entries, 1e100) ** 3,
-        math.inf,
-        check,
-    )
+    far_too_many = min(most_entries, 1e100) ** _HOPELESS_POWER
+    order = _min_fill(list(map(set, neighbours)), log_sizes, far_too_many, math.inf, check)
     return max(log_sizes) <= math.log(max(1.0, most_entries)) and len(order) < len(neighbours)
 
 
@@ -144,18 +142,20 @@ def _min_fill(
     order: list[int] = []
     while heap:
         key = heapq.heappop(heap)
-        if key != current[node := key[2]]:
+        fill, log_entries, node = key
+        if key != current[node]:
             continue
         if len(order) % _CHECK_EVERY == 0:
             check()
-        if (most_work := most_work - math.exp(min(key[1], 700.0)) * 0.999) < 0:
+        most_work -= 0.999 * math.exp(min(log_entries, _LARGEST_LOG))  # the logarithm is rounded
+        if most_work < 0:
             break
         order.append(node)
         around, neighbours[node], current[node] = neighbours[node], set(), None
         for other in around:
             neighbours[other].discard(node)
         affected = set(around)
-        for a, b in combinations(around, 2) if key[0] else ():
+        for a, b in combinations(around, 2) if fill else ():
             if b not in neighbours[a]:
                 affected |= neighbours[a] & neighbours[b]
                 neighbours[a].add(b)

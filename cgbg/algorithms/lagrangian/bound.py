@@ -51,7 +51,11 @@ def _shapes(model: SumModel) -> tuple[Ints, Ints]:
 
 
 class LagrangianDual:
-    """The prices so far, and the bound that they give. `scale` is the unit of temperature."""
+    """The prices so far, and the bound that they give. `scale` is the unit of temperature.
+
+    One vector holds the prices: the tables' messages, then the counts' prices, then those of the
+    sums' literals, and last one for each sum.
+    """
 
     def __init__(
         self, model: SumModel, constants: Floats, scale: float, by_literal: bool = False
@@ -59,17 +63,16 @@ class LagrangianDual:
         self._model, self._constants, self._scale = model, constants, scale
         sizes, (last, is_concave) = np.diff(model.start), _shapes(model)
         is_shared = is_concave | (last > _MOST_COUNTS)
-        is_new = np.repeat(~is_shared, sizes)
+        is_new = np.repeat(~is_shared, sizes)  # whether a literal's price is not the one before
         is_new[model.start[:-1][sizes > 0]] = True
         self._messages = int(model.message_start[-1])
         self._first_literal = self._messages + int(is_new.sum())
         literals = literals_of(model, may_have_literals(model) & by_literal)
         totals = np.diff(model.paid_start)
         lengths = np.diff(literals.literal_start)[: len(totals)]
-        count_room, sum_room = (
-            (sizes + 2) * np.where(is_shared, 1, last + 1),
-            (lengths + 3) * totals,
-        )
+        # The rows of a factor's dynamic programme, times the states in each.
+        count_room = (sizes + 2) * np.where(is_shared, 1, last + 1)
+        sum_room = (lengths + 3) * totals
         terms = len(model.value_start) - 1 + len(sizes) + len(model.floor) + len(model.lowest)
         self._dual = Dual(
             price_of=self._messages + np.cumsum(is_new) - 1,

@@ -26,12 +26,14 @@ class Pieces(NamedTuple):
 
 def fuse(model: SumModel, walk: Walk, other: Ints) -> None:
     """Let the walk take over each piece where `other` is no worse."""
-    is_open, is_seen = (other != walk.choice).astype(np.int64), np.zeros(len(walk.weight), np.int64)
-    _fuse(
-        model,
-        walk,
-        Pieces(other.copy(), is_open, is_seen, np.zeros_like(walk.sums), np.zeros_like(other)),
+    pieces = Pieces(
+        other=other.copy(),
+        is_open=(other != walk.choice).astype(np.int64),
+        is_seen=np.zeros(len(walk.weight), np.int64),
+        is_sum_seen=np.zeros_like(walk.sums),
+        piece=np.zeros_like(other),
     )
+    _fuse(model, walk, pieces)
 
 
 @inner
@@ -96,6 +98,7 @@ def _grow(model: SumModel, walk: Walk, pieces: Pieces, counts: int, root: int) -
 def _swap(
     model: SumModel, walk: Walk, pieces: Pieces, counts: int, paying: int, length: int
 ) -> None:
+    """Exchange the two answers on the piece. A second call undoes the first."""
     for place in range(length):
         variable = pieces.piece[place]
         new, pieces.other[variable] = pieces.other[variable], walk.choice[variable]

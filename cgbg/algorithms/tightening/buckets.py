@@ -22,6 +22,12 @@ from cgbg.jit.vectors import count_ones, trailing_zeros
 # The columns of an outcome: the slack of the answer before and after, a slack that no assignment of
 # the neighbourhood is under, and the tuples handled.
 BEFORE, AFTER, BOUND, WORK = range(4)
+JOINING_BEAMS = 4  # the lists start with room for two joins in turn, each of twice the beam
+
+_WORK_A_VARIABLE, _TABLES_A_WORK = 30, 4  # for planning, counted in tuples
+_KEY_WIDTH = 64  # bits; so one new bit outweighs any number of shared ones
+
+Extent = tuple[int, int, int]  # a list's start, its length, and the mask of its variables' bits
 
 
 class Buckets(NamedTuple):
@@ -53,43 +59,49 @@ def new_buckets(tables: Tables, largest_neighbourhood: int) -> Buckets:
     )
 
 
+@inner
+def _take_next(buckets: Buckets, step: int, mask: int, is_first: bool) -> int:
+    """Unlink the widest list of a bucket or, after the first, the one that adds least to `mask`."""
+    best, before_best, best_score = ABSENT, ABSENT, -(2**62)
+    before, number = ABSENT, buckets.head[step]
+    while number != ABSENT:
+        own = buckets.mask[number]
+        if is_first:
+            score = count_ones(own)
+        else:
+            score = count_ones(own & mask) - _KEY_WIDTH * count_ones(own & ~mask)
+        if score > best_score:
+            best, before_best, best_score = number, before, score
+        before, number = number, buckets.following[number]
+    if before_best == ABSENT:
+        buckets.head[step] = buckets.following[best]
+    else:
+        buckets.following[before_best] = buckets.following[best]
+    return best
+
+
 @outlined
 def join_bucket(
     lists: Lists, buckets: Buckets, step: int, beam: int, ceiling: float
 ) -> tuple[int, int, int, float]:
-    """Join and empty a bucket, using 4 * `beam` tuples from 0; return the list and its ceiling."""
+    """Join and empty a bucket. Return the list's extent, and its ceiling."""
     start = length = mask = 0
     while buckets.head[step] != ABSENT:
-        # Start from the widest list, and go on with the one that adds the least.
-        best, before_best, best_score = ABSENT, ABSENT, -(2**62)
-        before, number = ABSENT, buckets.head[step]
-        while number != ABSENT:
-            own = buckets.mask[number]
-            if length:
-                score = count_ones(own & mask) - 64 * count_ones(own & ~mask)
-            else:
-                score = count_ones(own)
-            if score > best_score:
-                best, before_best, best_score = number, before, score
-            before, number = number, buckets.following[number]
-        if before_best == ABSENT:
-            buckets.head[step] = buckets.following[best]
-        else:
-            buckets.following[before_best] = buckets.following[best]
+        number = _take_next(buckets, step, mask, not length)
+        other = (buckets.start[number], buckets.length[number], buckets.mask[number])
         if length:
-            out = 2 * beam if start == 0 else 0
-            buckets.outcome[WORK] += length + buckets.length[best]
-            right = (buckets.start[best], buckets.length[best], buckets.mask[best])
-            length, ceiling = join(lists, (start, length, mask), right, out, beam, ceiling)
-            start, mask = out, mask | buckets.mask[best]
+            out = 2 * beam if start == 0 else 0  # the half of the room that is not being read
+            buckets.outcome[WORK] += length + buckets.length[number]
+            length, ceiling = join(lists, (start, length, mask), other, out, beam, ceiling)
+            start, mask = out, mask | buckets.mask[number]
         else:
-            start, length, mask = buckets.start[best], buckets.length[best], buckets.mask[best]
+            start, length, mask = other
     return start, length, mask, ceiling
 
 
 @inner
-def file_list(buckets: Buckets, number: int, run: tuple[int, int, int], step: int) -> None:
-    buckets.start[number], buckets.length[number], buckets.mask[number] = run
+def file_list(buckets: Buckets, number: int, extent: Extent, step: int) -> None:
+    buckets.start[number], buckets.length[number], buckets.mask[number] = extent
     buckets.following[number], buckets.head[step] = buckets.head[step], number
 
 
@@ -117,7 +129,7 @@ def _fill_buckets(
 
     Returns the end of the tuples or ABSENT, the sum of those least costs, and a cap on the bound.
     """
-    end, floor, before, cap = 4 * job.beam, 0.0, 0.0, np.inf
+    end, floor, before, cap = JOINING_BEAMS * job.beam, 0.0, 0.0, np.inf
     for step in range(job.steps):
         buckets.head[step] = ABSENT
     for number in range(job.tables):
@@ -171,9 +183,7 @@ def _make_message(
 
 
 @inner
-def _file_message(
-    order: Order, buckets: Buckets, job: Job, step: int, run: tuple[int, int, int]
-) -> None:
+def _file_message(order: Order, buckets: Buckets, job: Job, step: int, extent: Extent) -> None:
     """A message goes to the first step of its separator, if it has one."""
     words, parent = job.steps // 64 + 1, job.steps
     for word in range(words):
@@ -183,9 +193,9 @@ def _file_message(
             parent = later if later < parent else parent
             rest &= rest - 1
     number = job.tables + step
-    buckets.start[number], buckets.length[number], buckets.mask[number] = run
+    buckets.start[number], buckets.length[number], buckets.mask[number] = extent
     if parent < job.steps:
-        file_list(buckets, number, run, parent)
+        file_list(buckets, number, extent, parent)
 
 
 @inner
@@ -285,10 +295,11 @@ def solve_neighbourhoods(
         buckets.outcome[BOUND] = buckets.outcome[WORK] = 0.0
         for place in range(size):
             variable = order.members[place] = members[starts[neighbourhood] + place]
-            buckets.outcome[WORK] += (
-                30 + (tables.incident_start[variable + 1] - tables.incident_start[variable]) / 4
-            )
-        touching = enter(tables, order, size, 1 if conditioned else 2)
+            degree = tables.incident_start[variable + 1] - tables.incident_start[variable]
+            buckets.outcome[WORK] += _WORK_A_VARIABLE + degree / _TABLES_A_WORK
+        # A bound leaves out the tables with a single variable inside, which could add little.
+        least_overlap = 1 if conditioned else 2
+        touching = enter(tables, order, size, least_overlap)
         if not is_raised(lists.halt) and plan(tables, order, lists.shift, size, touching):
             job = Job(size, touching, beam, len(list_arrays.keys), conditioned)
             _eliminate(tables, lists, order, buckets, pointer(choice), job)

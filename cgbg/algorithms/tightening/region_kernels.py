@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cgbg.algorithms.tightening.buckets import Buckets, file_list, join_bucket
+from cgbg.algorithms.tightening.buckets import JOINING_BEAMS, Buckets, file_list, join_bucket
 from cgbg.algorithms.tightening.layout import Tables
 from cgbg.algorithms.tightening.lists import ABSENT, Lists, load
 from cgbg.graph import Floats, Ints
@@ -40,7 +40,7 @@ def build_regions(
     (part_start, numbers, shares) = parts
     (counts, keys, costs) = made
     for region in range(len(counts)):
-        shift, top, buckets.head[0], counts[region] = 0, 4 * most, ABSENT, -1
+        shift, top, buckets.head[0], counts[region] = 0, JOINING_BEAMS * most, ABSENT, -1
         for slot in range(scope_start[region], scope_start[region + 1]):
             lists.shift[variables[slot]], shift = shift, shift + tables.bits[variables[slot]]
         fits = not is_raised(lists.halt)

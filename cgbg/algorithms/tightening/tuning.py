@@ -22,6 +22,8 @@ _LEAST_ROOM = 2e5
 _SURVIVING = 0.7  # the share of the old tuples that new regions do not take over
 _WORTH_GROWING = 0.1  # of the old tuples
 _SMALLEST_REGION, _LARGEST_REGION = 90, 2**17  # tuples
+_TRIANGLE_ROOM = 1.5  # so that a triangle of larger domains than the mean fits too
+_STEP_SHARE = 0.8  # of a domain's size, by which the next round's regions grow
 _LEAST_STEP = 4  # the factor between one round's regions and the next's
 _VARIABLES_A_REGION = 4  # of those that are uncertain
 _LEAST_CANDIDATES, _FREE_CANDIDATES = 2000, 500  # the latter are scored however late it is
@@ -49,9 +51,9 @@ class Growth:
         """Aim for a triangle at first, and then for about one variable more, while enough fit."""
         states = math.exp(np.log(sizes[sizes > 1]).mean())
         if not self.cap:
-            self.cap = min(max(_SMALLEST_REGION, 1.5 * states**3), _LARGEST_REGION)
+            self.cap = min(max(_SMALLEST_REGION, _TRIANGLE_ROOM * states**3), _LARGEST_REGION)
             return
-        wanted = min(self.cap * max(_LEAST_STEP, 0.8 * states), _LARGEST_REGION)
+        wanted = min(self.cap * max(_LEAST_STEP, _STEP_SHARE * states), _LARGEST_REGION)
         affordable = min(room, _VARIABLES_A_REGION * room / (1 + float(uncertainty.sum())))
         self.cap = max(self.cap, min(wanted, affordable))
 

@@ -29,6 +29,7 @@ from cgbg.solving import abandoned_flag
 
 _OVERRUN = 4 * LANES  # vector loads may read this far past a table
 _WORK_A_STEP = 2e8
+_WORK_A_NUMBER, _WORK_AN_EDGE = 8, 1500  # in entries of a merged table
 _ENTRIES_A_STEP = 2**25  # while building
 
 
@@ -212,6 +213,7 @@ def _add_factors(
     longest: int,
     shift: bool,
 ) -> None:
+    """Add each factor in `span` to all its block's tables or, with no block, to its cluster."""
     flat, g, p = pointers(factors), pointers(model), pointers(placement)
     for factor in range(span[0], span[1]):
         if flat.scope_start[factor] == flat.scope_start[factor + 1]:
@@ -256,4 +258,4 @@ def sweep_work(model: Model) -> float:
     states = (model.high * model.low).astype(float)
     entries = np.multiply.reduceat(states[model.edge_cluster], model.edge_start[:-1])
     merged = float(entries @ (np.diff(model.edge_start) - 1))
-    return 1 + merged + 8 * len(model.tables) + 1500 * len(model.edge_cluster)
+    return 1 + merged + _WORK_A_NUMBER * len(model.tables) + _WORK_AN_EDGE * len(model.edge_cluster)

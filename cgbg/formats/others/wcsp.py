@@ -19,6 +19,7 @@ from cgbg.graph.numbering import Numbered
 
 _EXACT = 2.0**53
 _ENTRIES_A_GLOBAL_VALUE = 8
+_TOP_PLACE, _FIRST_SIZE_PLACE = 3, 4  # among the numbers of the header
 # The problem's name records how `wcsp_writer` turned values into costs.
 NAME_VERSION = 1
 _OUR_NAME = re.compile(r"cgbg-v(\d{1,9}):(.*)")
@@ -48,7 +49,8 @@ class _Reader:
         (self.top,) = tokens.take(1, "the upper bound").tolist()
         if not self.top >= 0:
             raise tokens.error(
-                3, f"the upper bound is {brief(tokens.text(3), 30)}. It must be 0 or more."
+                _TOP_PLACE,
+                f"the upper bound is {brief(tokens.text(_TOP_PLACE), 30)}. It must be 0 or more.",
             )
         self.sizes = tokens.take_integers(variables, "a domain size", least=-_EXACT)
         for variable in np.flatnonzero(self.sizes <= 0)[:1].tolist():
@@ -58,7 +60,8 @@ class _Reader:
                 else "is an interval variable, which cgbg does not support"
             )
             raise tokens.error(
-                4 + variable, f"variable {variable} {kind}. Give its number of values."
+                _FIRST_SIZE_PLACE + variable,
+                f"variable {variable} {kind}. Give its number of values.",
             )
         self.entries = float(self.sizes.sum(dtype=float))
         source.limits.require("max_entries", self.entries, "values")
@@ -168,7 +171,7 @@ class _Reader:
             self.rounded |= bool((costs[~forbidden] > _EXACT).any())
             # float64 cannot tell such a cost from the bound, so go by the digits.
             for row in np.flatnonzero((costs == self.top) & np.isfinite(costs)).tolist():
-                forbidden[row] = self._exact[int(places[row])] >= self._exact[3]
+                forbidden[row] = self._exact[int(places[row])] >= self._exact[_TOP_PLACE]
                 self.rounded |= not forbidden[row]
         return np.where(forbidden, np.inf, costs)
 
