@@ -25,7 +25,13 @@ def printable(value: object) -> str:
 
 
 def first_names(names: Sequence[object]) -> str:
-    return ", ".join(map(str, names[:_NAMES_SHOWN])) + ", ..." * (len(names) > _NAMES_SHOWN)
+    shown = ", ".join(map(str, names[:_NAMES_SHOWN]))
+    return f"{shown}, ..." if len(names) > _NAMES_SHOWN else shown
+
+
+def notes_on_hidden(count: int, things: str = "") -> list[str]:
+    """The line under a table that leaves `count` rows out, if it leaves any."""
+    return [f"... and {count:,} more {things}".rstrip() + "."] if count > 0 else []
 
 
 def format_number(number: float | None) -> str:

@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cgbg.graph import CountRow, FactorGraph, Floats, Ints
+from cgbg.graph import CountRow, FactorGraph, Floats, Ints, groups_of
 from cgbg.solving import Run
 
 from .model import Builder
@@ -36,7 +36,7 @@ class Neighbourhoods:
         self._run, self._rng = run, np.random.default_rng(run.seed)
         self._settings = settings_for(_PARAMETERS, run.seed).text
         self._sizes: list[int] = graph.sizes.tolist()
-        groups = np.arange(len(self._sizes)) if graph.group_ids is None else graph.group_ids
+        groups = groups_of(graph)
         self._group: list[int] = groups.tolist()
         self._scopes = [scope for b in graph.batches if b.shape for scope in b.scopes.tolist()]
         self._tables = [table for b in graph.batches if b.shape for table in b.tables]

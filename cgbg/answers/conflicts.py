@@ -9,7 +9,7 @@ import numpy as np
 
 from cgbg.algorithms.quickxplain import minimal_conflict
 from cgbg.answers.feasibility import Feasibility, UndecidedError
-from cgbg.display import Table, Tabular, first_names
+from cgbg.display import Table, Tabular, first_names, notes_on_hidden
 from cgbg.games import Game
 from cgbg.graph import FactorGraph, Ints, require_graph
 from cgbg.solving import StopReason
@@ -56,7 +56,7 @@ class Conflict(Tabular):
             (number, name or "", first_names(scope), rule)
             for number, name, scope, rule in self.members[:_ROWS_SHOWN]
         ]
-        notes = [f"... and {len(self) - len(rows):,} more."] * (len(self) > len(rows))
+        notes = notes_on_hidden(len(self) - len(rows))
         return Table(Member._fields if rows else (), rows, [*notes, self._verdict()])
 
     def _verdict(self) -> str:

@@ -13,7 +13,7 @@ from cgbg.algorithms import inference
 from cgbg.algorithms.inference import affordable_work
 from cgbg.answers.task import Task
 from cgbg.checks import require_memory
-from cgbg.display import Table, Tabular, format_number
+from cgbg.display import Table, Tabular, format_number, notes_on_hidden
 from cgbg.games import Game
 from cgbg.graph import FactorGraph, Floats, ceiling_of, require_graph
 from cgbg.solving import Run, solve
@@ -55,7 +55,7 @@ class MaxMarginals(Tabular):
     def _table(self) -> Table:
         rows = self._rows()
         shown = [(*row[:-1], format_number(row[-1])) for row in rows[:_ROWS_SHOWN]]
-        notes = [f"... and {len(rows) - len(shown):,} more."] * (len(rows) > len(shown))
+        notes = notes_on_hidden(len(rows) - len(shown))
         return Table((*self._columns, "best total" if self.exact else "bound on it"), shown, notes)
 
 

@@ -10,7 +10,7 @@ from cgbg.answers.top import Ranked, ranked
 from cgbg.checks import require_count
 from cgbg.cli import arguments, plotting
 from cgbg.cli.output import NO_ANSWER, Contradicted, print_json, say
-from cgbg.display import Table
+from cgbg.display import Table, notes_on_hidden
 from cgbg.errors import OptionError, brief
 from cgbg.formats.ours import result_json
 from cgbg.formats.plumbing.files import writing
@@ -184,9 +184,9 @@ def _ranks(results: Ranked) -> Table:
             for name, own in (result.assignment or {}).items()
             if own != best[name]
         ]
-        shown = changes[:_CHANGES_SHOWN] + [f"and {len(changes) - _CHANGES_SHOWN:,} more"] * (
-            len(changes) > _CHANGES_SHOWN
-        )
+        shown = changes[:_CHANGES_SHOWN]
+        if len(changes) > len(shown):
+            shown.append(f"and {len(changes) - len(shown):,} more")
         cells = result._cells()
         rows.append((rank, cells["status"], cells["value"], cells["bound"], ", ".join(shown)))
     verdict = (
@@ -202,7 +202,6 @@ def _answer_table(result: Result, model: Game | FactorGraph) -> Table:
         table = model.policy(result)._table()
     else:
         rows = list((result.assignment or {}).items())
-        hidden = len(rows) - _VARIABLES_SHOWN
-        notes = [f"... and {hidden:,} more variables."] if hidden > 0 else []
+        notes = notes_on_hidden(len(rows) - _VARIABLES_SHOWN, "variables")
         table = Table(("variable", "value"), rows[:_VARIABLES_SHOWN], notes)
     return Table(table.header, table.rows, [f"{note} --json prints all." for note in table.notes])

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgbg.checks import Ints, require_count, require_memory
-from cgbg.display import Table, Tabular
+from cgbg.display import Table, Tabular, notes_on_hidden
 from cgbg.errors import ModelError, TooLargeError, brief, suggest
 from cgbg.games import Agent
 from cgbg.games.parts import Label
@@ -109,7 +109,7 @@ class SequentialPolicy(Tabular):
         return Table(
             ("agent", "first action", "nodes" if self.horizon == math.inf else "nodes a stage"),
             rows,
-            [f"... and {hidden:,} more agents."] * (hidden > 0),
+            notes_on_hidden(hidden, "agents"),
         )
 
 

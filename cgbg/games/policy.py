@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from cgbg.display import Table, Tabular
+from cgbg.display import Table, Tabular, notes_on_hidden
 from cgbg.errors import ModelError, brief, suggest
 from cgbg.games.parts import Agent, Label
 from cgbg.graph.naming import label_index
@@ -47,9 +47,7 @@ class Policy(Tabular, dict[Label, dict[Label, Label]]):
             pairs = [f"{seen} -> {action}" for seen, action in islice(rule.items(), _TYPES_SHOWN)]
             rows.append((agent, ", ".join(pairs + ["..."] * (len(rule) > _TYPES_SHOWN))))
         hidden = len(self) - len(rows)
-        return Table(
-            ("agent", "type -> action"), rows, [f"... and {hidden:,} more agents."] * (hidden > 0)
-        )
+        return Table(("agent", "type -> action"), rows, notes_on_hidden(hidden, "agents"))
 
 
 def action_indices(agents: Sequence[Agent], policy: PolicyLike) -> list[list[int]]:

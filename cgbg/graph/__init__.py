@@ -14,7 +14,7 @@ from cgbg.graph.flat import FlatFactors, flatten
 from cgbg.graph.incidence import incidence_of, offsets_of, ragged_range, starts_of
 from cgbg.graph.rounding import add_upward
 from cgbg.graph.scale import ceiling_of, count_entries, count_stored, unit_of
-from cgbg.graph.structure import component_ids, subgraph
+from cgbg.graph.structure import component_ids, groups_of, subgraph
 
 __all__ = [
     "AllDifferent",
@@ -41,6 +41,7 @@ __all__ = [
     "count_stored",
     "equal_rows",
     "flatten",
+    "groups_of",
     "incidence_of",
     "offsets_of",
     "ragged_range",

@@ -46,3 +46,8 @@ def subgraph(
     return FactorGraph.from_arrays(
         graph.sizes[kept], batches, sense=graph.sense, group_ids=groups, copy=False
     )
+
+
+def groups_of(graph: FactorGraph) -> Ints:
+    """Each variable's group. In a graph without groups, each variable is one."""
+    return np.arange(len(graph.sizes)) if graph.group_ids is None else graph.group_ids

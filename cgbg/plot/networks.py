@@ -10,7 +10,7 @@ from matplotlib.patches import Circle, Patch
 
 from cgbg.errors import ModelError
 from cgbg.games import Game
-from cgbg.graph import FactorGraph, Floats, Ints, require_graph
+from cgbg.graph import FactorGraph, Floats, Ints, groups_of, require_graph
 from cgbg.plot.layout import adjacency, neighbourhood, place
 from cgbg.plot.style import ACCENT, FAINT, INK, WARM, axes_or_new, dots, label, legend
 
@@ -62,7 +62,7 @@ def _team(model: Game | FactorGraph) -> tuple[list[Any], list[Ints], tuple[str, 
         return [agent.name for agent in model.agents], scopes, ("agent", "component")
     if not isinstance(model, FactorGraph):
         raise ModelError(f"Expected a Game or a FactorGraph, not a {type(model).__name__}.")
-    group = np.arange(len(model.sizes)) if model.group_ids is None else model.group_ids
+    group = groups_of(model)
     _, first, sizes = np.unique(group, return_index=True, return_counts=True)
     names = [
         model.variables[v] if size == 1 else f"group {group[v]}"
@@ -78,7 +78,7 @@ def factor_graph(graph: FactorGraph, ax: Axes | None = None) -> Axes:
     """Variables as dots, factors as squares, and a disc around each group."""
     require_graph(graph)
     ax, count = axes_or_new(ax, (6, 6)), len(graph.sizes)
-    group = np.arange(count) if graph.group_ids is None else graph.group_ids
+    group = groups_of(graph)
     sizes = np.bincount(group)
     grouped = bool((sizes > 1).any())
     scopes = _scopes(graph)

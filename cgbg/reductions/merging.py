@@ -10,7 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from cgbg.graph import FactorBatch, FactorGraph, Floats, Ints, equal_rows, incidence_of, unit_of
+from cgbg.graph import (
+    FactorBatch,
+    FactorGraph,
+    Floats,
+    Ints,
+    equal_rows,
+    groups_of,
+    incidence_of,
+    unit_of,
+)
 from cgbg.graph.rounding import EXACT_INTEGERS, sum_error
 from cgbg.reductions.reduction import Reduction
 
@@ -36,7 +45,7 @@ def merge_groups(
     graph: FactorGraph, check: Callable[[], None] = lambda: None, most_entries: float = MOST_ENTRIES
 ) -> Reduction:
     """Factors over the same merged variables become one. A group too large is merged in parts."""
-    groups = np.arange(len(graph.sizes)) if graph.group_ids is None else graph.group_ids
+    groups = groups_of(graph)
     allowed = max(most_entries, sum(batch.tables.size for batch in graph.only_tables))
     most_values = _MOST_VALUES
     while merged_entries(graph, owner := _runs(graph.sizes, groups, most_values)) > allowed:

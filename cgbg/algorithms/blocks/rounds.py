@@ -13,7 +13,7 @@ from cgbg.algorithms.blocks.partition import partition, ties_of
 from cgbg.algorithms.blocks.solving import Effort, Outcome, Solver, bound_block, improve_block
 from cgbg.algorithms.blocks.splitting import NO_BLOCK, Block, Split
 from cgbg.algorithms.losses import Losses
-from cgbg.graph import FactorGraph, Ints
+from cgbg.graph import FactorGraph, Ints, groups_of
 from cgbg.graph.rounding import round_down
 from cgbg.processes import CrashedError
 from cgbg.solving import Run
@@ -38,13 +38,11 @@ class Blocks:
     def __init__(self, graph: FactorGraph, run: Run, solve: Solver, answer: Ints) -> None:
         self._graph, self._run, self._solve, self._answer = graph, run, solve, answer.copy()
         self._rng, self._losses = np.random.default_rng(run.seed), Losses(graph)
-        self._group = np.arange(len(graph.sizes)) if graph.group_ids is None else graph.group_ids
+        self._group = groups_of(graph)
         self._ties = ties_of(graph, self._group, run.check)
         self._group_sizes = np.bincount(self._group)
-        self._scored_at, self._scoring_seconds = (
-            time.perf_counter(),
-            _SCORING_A_FACTOR * graph.factor_count,
-        )
+        self._scored_at = time.perf_counter()
+        self._scoring_seconds = _SCORING_A_FACTOR * graph.factor_count
 
     def cut(self, variables: float) -> None:
         """Into blocks of about so many variables."""
@@ -160,7 +158,8 @@ class Blocks:
                     try:
                         outcome = future.result()
                     except CrashedError:
-                        waiting.extend([number] * (tries[number] < _TRIES))
+                        if tries[number] < _TRIES:
+                            waiting.append(number)
                         continue
                     self._adopt(variables, outcome)
                     take(number, outcome)

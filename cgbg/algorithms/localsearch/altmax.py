@@ -6,7 +6,7 @@ Groups are split into movers, and each in turn takes its best response to the re
 import numpy as np
 
 from cgbg.algorithms.localsearch.altmax_kernels import Movers, respond
-from cgbg.graph import FactorGraph, FlatFactors, Ints, flatten, offsets_of, starts_of
+from cgbg.graph import FactorGraph, FlatFactors, Ints, flatten, groups_of, offsets_of, starts_of
 from cgbg.jit.loading import tiny_graph
 from cgbg.solving import Run
 
@@ -52,7 +52,7 @@ def _movers(graph: FactorGraph, flat: FlatFactors) -> Movers:
     never meet in a factor.
     """
     count = len(graph.sizes)
-    group = np.arange(count) if graph.group_ids is None else graph.group_ids
+    group = groups_of(graph)
     factor = np.repeat(np.arange(graph.factor_count), np.diff(flat.scope_start))
     _, place, meetings = np.unique(
         factor * count + group[flat.variables], return_inverse=True, return_counts=True

@@ -8,7 +8,7 @@ import numpy as np
 from cgbg.algorithms import kernel_sets
 from cgbg.algorithms.tightening.rounds import Tightening
 from cgbg.algorithms.trws.lp_bound import LpBound
-from cgbg.graph import FactorGraph, ceiling_of, count_entries
+from cgbg.graph import FactorGraph, ceiling_of, count_entries, groups_of
 from cgbg.jit.workers import Workers
 from cgbg.reductions import Reduction, drop_dominated_values, merge_groups
 from cgbg.solving import Budget, Run, reduced_run
@@ -62,7 +62,7 @@ def tightening_of(
 
 
 def _merged(graph: FactorGraph, run: Run, most_entries: float) -> tuple[Reduction | None, bool]:
-    groups = np.arange(len(graph.sizes)) if graph.group_ids is None else graph.group_ids
+    groups = groups_of(graph)
     if np.bincount(groups, np.log(graph.sizes)).mean() > np.log(_MOST_MERGED_STATES):
         return None, False
     merged = merge_groups(graph, run.check, most_entries)

@@ -124,7 +124,8 @@ class Sites:
                 heard = self._model.observation_of[agent]
                 is_local = all((STATE, factor) in states for factor in heard.of(NEXT))
                 draft.sights = ((OBSERVATION, agent),) if is_local else None
-                draft.dynamics += [heard] * is_local
+                if is_local:
+                    draft.dynamics.append(heard)
             if not self._fits(draft):
                 break
             widest, states = draft, tuple(axis for axis in draft.axes() if axis[0] == STATE)
