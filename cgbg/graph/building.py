@@ -20,8 +20,8 @@ from cgbg.checks import (
 from cgbg.errors import ModelError, TooLargeError, brief
 from cgbg.graph.factors.global_factors import GlobalFactor, GlobalFactors, Variables
 from cgbg.graph.factors.kind import Domains, Factors
-from cgbg.graph.factors.stored_tables import StoredTables, is_repeated
-from cgbg.graph.factors.tables import FactorBatch, check_entries, first_repeating_row
+from cgbg.graph.factors.stored_tables import StoredTables
+from cgbg.graph.factors.tables import FactorBatch, check_entries, first_repeating_row, is_repeated
 from cgbg.graph.labelled import Axis, aligned, has_labels, is_pandas
 from cgbg.graph.naming import checked_name, positions_of, require_one_each
 from cgbg.graph.numbering import Numbered

@@ -9,8 +9,7 @@ import numpy as np
 from cgbg.checks import Ints
 from cgbg.graph.factors.global_factors import KINDS
 from cgbg.graph.factors.kind import Factors
-from cgbg.graph.factors.stored_tables import StoredTables
-from cgbg.graph.factors.tables import FactorBatch
+from cgbg.graph.factors.tables import Tables
 from cgbg.graph.naming import title_of
 
 DERIVED = -1  # the number of a factor that a decomposition made
@@ -34,7 +33,7 @@ class Numbering:
     def of(cls, parts: Sequence[Factors | Numbered]) -> "Numbering":
         """For a graph that merges these batches. One without numbers takes the next ones."""
         batches = [part.batch if isinstance(part, Numbered) else part for part in parts]
-        keys = [b.shape if isinstance(b, FactorBatch | StoredTables) else b.kind for b in batches]
+        keys = [b.shape if isinstance(b, Tables) else b.kind for b in batches]
         shapes = dict.fromkeys(
             k for k, b in zip(keys, batches, strict=True) if b.size and k not in KINDS
         )

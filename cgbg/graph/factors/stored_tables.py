@@ -1,15 +1,14 @@
 """Tables as a graph keeps them: one that many factors share is stored once."""
 
-import math
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from cgbg.checks import Floats, Ints, frozen, require_memory
-from cgbg.graph.factors.kind import Changes, Decomposition, Factors, Restriction
-from cgbg.graph.factors.tables import FactorBatch
+from cgbg.graph.factors.kind import Changes, Factors, Restriction
+from cgbg.graph.factors.tables import FactorBatch, Tables, is_repeated
 
 WORTH_SHARING = 2**16  # entries saved. Below this, a model stays as earlier releases can read it.
 
@@ -20,11 +19,10 @@ class _Arrays(NamedTuple):
     picks: Ints | None = None  # [factors]: each one's table in the pool; None if each has its own
 
 
-class StoredTables(_Arrays, Factors):
+class StoredTables(_Arrays, Tables):
     """Tables of one shape. It scores and bounds itself as stored, and expands for all else."""
 
     __slots__ = ()
-    kind = "table"
 
     @classmethod
     def of(cls, batch: FactorBatch) -> Self:
@@ -75,14 +73,6 @@ class StoredTables(_Arrays, Factors):
     def shape(self) -> tuple[int, ...]:
         return self.pool.shape[1:]
 
-    @property
-    def size(self) -> int:
-        return len(self.scopes)
-
-    @property
-    def entry_count(self) -> int:
-        return self.size * math.prod(self.shape)
-
     def maxima(self) -> Floats:
         maxima = self.pool.reshape(len(self.pool), -1).max(axis=1)
         return np.asarray(maxima if self.picks is None else maxima[self.picks])
@@ -91,22 +81,7 @@ class StoredTables(_Arrays, Factors):
         return self._replace(pool=-self.pool)
 
     def entries_at(self, indices: Ints) -> Floats:
-        position = self.pick_of(np.arange(self.size))
-        for column, size in zip(self.scopes.T, self.shape, strict=True):
-            position = position * size + indices[..., column]
-        return np.broadcast_to(self.pool.reshape(-1)[position], (*indices.shape[:-1], self.size))
-
-    @property
-    def start(self) -> Ints:
-        return np.arange(self.size + 1) * len(self.shape)
-
-    @property
-    def variables(self) -> Ints:
-        return self.scopes.reshape(-1)
-
-    @property
-    def payoff_start(self) -> Ints:
-        return np.arange(self.size + 1) * math.prod(self.shape)
+        return self._looked_up(self.pool, self.pick_of(np.arange(self.size)), indices)
 
     @property
     def payoffs(self) -> Floats:
@@ -120,16 +95,6 @@ class StoredTables(_Arrays, Factors):
 
     def single_changes(self, indices: Ints, sizes: Ints) -> Iterable[Changes]:
         return self.expanded().single_changes(indices, sizes)
-
-    def decomposed(self, sizes: Ints, forbidding: float, kinds: Container[str]) -> Decomposition:
-        return Decomposition([self])
-
-
-def is_repeated(tables: object) -> bool:
-    """Whether this is one table, broadcast along the first axis."""
-    if not isinstance(tables, np.ndarray) or not tables.ndim or not tables.size:
-        return False
-    return len(tables) > 1 and tables.strides[0] == 0
 
 
 def merge_by_shape(batches: Iterable[FactorBatch | StoredTables]) -> tuple[StoredTables, ...]:

@@ -1,6 +1,7 @@
 """Tables: the kind of factor that every backend takes. Those of one shape are stored together."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Container, Iterator
 from typing import NamedTuple, Self
 
@@ -14,20 +15,23 @@ from cgbg.graph.incidence import offsets_of
 _TUPLES_SHOWN = 3
 
 
-class _Arrays(NamedTuple):
-    scopes: Ints  # [factors, arity]
-    tables: Floats  # [factors, *domain sizes]
-
-
-class FactorBatch(_Arrays, Factors):
-    """`scopes[f]` holds the variable indices of factor f, and `tables[f]` its table."""
+class Tables(Factors):
+    """Tables of one shape, however they are kept."""
 
     __slots__ = ()
     kind = "table"
 
     @property
+    @abstractmethod
+    def scopes(self) -> Ints: ...
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
     def size(self) -> int:
-        return len(self.tables)
+        return len(self.scopes)
 
     @property
     def start(self) -> Ints:
@@ -42,12 +46,33 @@ class FactorBatch(_Arrays, Factors):
         return np.arange(self.size + 1) * math.prod(self.shape)
 
     @property
-    def payoffs(self) -> Floats:
-        return self.tables.reshape(-1)
+    def entry_count(self) -> int:
+        return self.size * math.prod(self.shape)
+
+    def decomposed(self, sizes: Ints, forbidding: float, kinds: Container[str]) -> Decomposition:
+        return Decomposition([self])
+
+    def _looked_up(self, pool: Floats, picks: Ints, indices: Ints) -> Floats:
+        """`entries_at`, where factor f has the table `pool[picks[f]]`."""
+        position = picks
+        for column, size in zip(self.scopes.T, self.shape, strict=True):
+            position = position * size + indices[..., column]
+        return np.broadcast_to(pool.reshape(-1)[position], (*indices.shape[:-1], self.size))
+
+
+class _Arrays(NamedTuple):
+    scopes: Ints  # [factors, arity]
+    tables: Floats  # [factors, *domain sizes]
+
+
+class FactorBatch(_Arrays, Tables):
+    """`scopes[f]` holds the variable indices of factor f, and `tables[f]` its table."""
+
+    __slots__ = ()
 
     @property
-    def entry_count(self) -> int:
-        return self.tables.size
+    def payoffs(self) -> Floats:
+        return self.tables.reshape(-1)
 
     def with_payoffs(self, payoffs: Floats) -> Self:
         return self._replace(tables=payoffs.reshape(self.tables.shape))
@@ -73,9 +98,6 @@ class FactorBatch(_Arrays, Factors):
 
     def as_losses(self) -> Self:
         return self.with_payoffs(np.nan_to_num(self.maxima(), neginf=0.0)[:, None] - self.rows)
-
-    def decomposed(self, sizes: Ints, forbidding: float, kinds: Container[str]) -> Decomposition:
-        return Decomposition([self])
 
     def single_changes(self, indices: Ints, sizes: Ints) -> Iterator[Changes]:
         first, old = offsets_of(sizes), self.entries_at(indices)[:, None]
@@ -131,15 +153,16 @@ class FactorBatch(_Arrays, Factors):
             yield rows, FactorBatch(scopes, tables).squeezed()
 
     def entries_at(self, indices: Ints) -> Floats:
-        is_contiguous = self.tables.flags.c_contiguous  # a shared table must not be expanded
-        position = np.arange(self.size) * is_contiguous
-        for column, size in zip(self.scopes.T, self.shape, strict=True):
-            position = position * size + indices[..., column]
-        if is_contiguous:
-            entries = self.tables.reshape(-1)[position]
-        else:
-            entries = self.rows[np.arange(self.size), position]
-        return np.broadcast_to(entries, (*indices.shape[:-1], len(self.tables)))
+        if is_repeated(self.tables):  # which must not be expanded
+            return self._looked_up(self.tables[:1], np.zeros(self.size, np.int64), indices)
+        return self._looked_up(self.tables, np.arange(self.size), indices)
+
+
+def is_repeated(tables: object) -> bool:
+    """Whether this is one table, broadcast along the first axis."""
+    if not isinstance(tables, np.ndarray) or not tables.ndim or not tables.size:
+        return False
+    return len(tables) > 1 and tables.strides[0] == 0
 
 
 def equal_rows(rows: np.typing.NDArray[np.int64 | np.bool_]) -> list[Ints]:
