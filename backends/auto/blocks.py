@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from concurrent.futures import wait
 from contextlib import ExitStack, nullcontext, suppress
 from typing import TYPE_CHECKING
@@ -14,6 +13,7 @@ from cgbg.graph import FactorGraph, Ints, ceiling_of, count_entries, count_store
 from cgbg.jit.loading import Caller, Untimed
 from cgbg.solving import Budget, Run, TooLargeError, sharing
 from cgbg.solving.pools import Pool, local_pool
+from cgbg.solving.run import end_as_at_the_limit
 
 if TYPE_CHECKING:
     from cgbg.algorithms.blocks.rounds import Blocks
@@ -93,30 +93,34 @@ def _is_lp_tight(block: FactorGraph, run: Run) -> bool:
 def _make_rounds(
     blocks: Blocks, run: Run, budget: Budget, pool: Pool, variables: int, fits_whole: bool
 ) -> bool:
-    """A block starts afresh in each round, so rounds grow fast, and the last takes all the rest."""
+    """After a round the blocks grow or get more time, whichever would close more of the gap."""
     effort, size = _FIRST_EFFORT, BLOCK_VARIABLES
     while True:
-        seconds = effort * blocks.open_entries
-        if budget.is_timed:
-            seconds /= min(pool.slots, blocks.split.count)
-            if _GROWTH * seconds > run.remaining:
-                # Without an answer, exact search on the whole graph needs its turn.
-                seconds = run.remaining / (2 if run.best is None else 1)
-        blocks.tighten(pool, (1 - _MENDING_SHARE) * seconds)
-        blocks.mend_seams(pool, max(_MENDING_SHARE * seconds, min(1.0, run.remaining / 2)))
-        run.check()
-        if blocks.is_too_late:
-            run._budget.reserve(math.inf)  # so that the result says what ended it
-            return True
+        _make_round(blocks, run, budget, pool, effort)
         if run.best is None:
             return False
-        can_grow = fits_whole or size == BLOCK_VARIABLES
-        if blocks.is_limited_by_seams and can_grow:
+        if blocks.is_limited_by_seams and (fits_whole or size == BLOCK_VARIABLES):
             size *= _GROWTH
-            if variables < FEWEST_BLOCKS * size and fits_whole:
+            if fits_whole and variables < FEWEST_BLOCKS * size:
                 return False
             blocks.cut(size)
-        elif not budget.is_timed or not blocks.open_entries:
-            return not fits_whole or bool(blocks.open_entries)
-        else:
+        elif blocks.open_entries and budget.is_timed:
             effort *= _GROWTH
+        else:
+            only_seams_are_open = not blocks.open_entries
+            return not (only_seams_are_open and fits_whole)
+
+
+def _make_round(blocks: Blocks, run: Run, budget: Budget, pool: Pool, effort: float) -> None:
+    """A block starts afresh in each round, so rounds grow fast, and the last takes all the rest."""
+    seconds = effort * blocks.open_entries
+    if budget.is_timed:
+        seconds /= min(pool.slots, blocks.split.count)
+        if _GROWTH * seconds > run.remaining:
+            # Without an answer, exact search on the whole graph needs its turn.
+            seconds = run.remaining / (2 if run.best is None else 1)
+    blocks.tighten(pool, (1 - _MENDING_SHARE) * seconds)
+    blocks.mend_seams(pool, max(_MENDING_SHARE * seconds, min(1.0, run.remaining / 2)))
+    run.check()
+    if blocks.is_too_late:
+        end_as_at_the_limit(run)

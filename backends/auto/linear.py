@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cgbg.graph import FactorBatch, FactorGraph, count_entries
+from cgbg.graph import FactorGraph, count_entries
+from cgbg.graph.scale import count_rule_entries
 from cgbg.solving import Run, rewritten_run, usable_cores, using_cores
 from cgbg.solving.rewriting import solve_rewritten
 
@@ -22,27 +23,17 @@ _LEAST_SECONDS = 1.0
 _BRIEF_NODES = 300
 
 
-def _rule_entries(batch: FactorBatch) -> int:
-    """Of the tables that pay the same for every tuple that they allow, and forbid some."""
-    rows = batch.rows
-    is_forbidden = rows == -np.inf
-    is_level = (is_forbidden | (rows == rows.max(axis=1, keepdims=True))).all(axis=1)
-    return int(rows.shape[1] * (is_level & is_forbidden.any(axis=1)).sum())
-
-
 def is_mostly_rules(graph: FactorGraph) -> bool:
     """Whether its tables tie variables together by what they forbid, and hardly by payoffs."""
-    wide = [batch for batch in graph.batches if len(batch.shape) > 1]
-    ruled = [batch for batch in wide if batch.tables.min(initial=0.0) == -np.inf]
-    entries = sum(batch.tables.size for batch in wide)
-    return sum(map(_rule_entries, ruled)) >= _MOSTLY_RULES * entries
+    entries = sum(batch.entry_count for batch in graph._stored if len(batch.shape) > 1)
+    return count_rule_entries(graph) >= _MOSTLY_RULES * entries
 
 
 def fits(graph: FactorGraph, seconds: float) -> bool:
     entries, seconds = count_entries(graph), max(_LEAST_SECONDS, seconds)
     if entries > min(Highs.max_entries, _RULES_A_SECOND * seconds):
         return False
-    rules = sum(_rule_entries(batch) for batch in graph.batches if len(batch.shape) > 1)
+    rules = count_rule_entries(graph)
     return (entries - rules) / _SOLVED_A_SECOND + rules / _RULES_A_SECOND <= seconds
 
 

@@ -53,6 +53,20 @@ def unit_of(graph: FactorGraph) -> int:
     return unit or 1
 
 
+@_once
+def count_rule_entries(graph: FactorGraph) -> int:
+    """Of the tables over several variables that forbid some tuples, and pay alike for the rest."""
+    entries = 0
+    for batch in graph._stored:
+        if len(batch.shape) > 1 and batch.pool.min() == -np.inf:
+            rows = batch.pool.reshape(len(batch.pool), -1)
+            is_forbidden = rows == -np.inf
+            is_level = (is_forbidden | (rows == rows.max(axis=1, keepdims=True))).all(axis=1)
+            is_rule = is_level & is_forbidden.any(axis=1)
+            entries += rows.shape[1] * int(is_rule[batch.pick_of(np.arange(batch.size))].sum())
+    return entries
+
+
 def count_entries(graph: FactorGraph) -> int:
     """The values and all the factors' numbers together."""
     batches = (*graph._stored, *graph.global_batches)

@@ -191,3 +191,9 @@ class Run:
 def budget_of(run: Run) -> Budget:
     """What is left of the run's time, for a method that counts its own work."""
     return run._budget.part()
+
+
+def end_as_at_the_limit(run: Run) -> None:
+    """Stop a method for which too little time is left, so that the result says what ended it."""
+    run._budget.reserve(math.inf)
+    run.check()
