@@ -14,7 +14,7 @@ from cgbg.checks import Floats, Ints, as_domain, as_list, frozen, is_integer, re
 from cgbg.errors import ModelError, brief
 from cgbg.games import recipes
 from cgbg.games.hidden_state import derived_tables
-from cgbg.graph.factors.stored_tables import is_repeated
+from cgbg.graph.factors.tables import is_repeated
 from cgbg.graph.labelled import Axis, has_labels, snapshot
 from cgbg.graph.tabulating import require_frame
 
