@@ -7,6 +7,7 @@ from cgbg.graph import FactorGraph, add_upward, component_ids, count_entries, su
 from cgbg.reductions import Reduction, hold
 from cgbg.solving import Run
 
+ENTRIES_A_SECOND = 4e7  # so that elimination takes about a third of the time left
 _MOST_WORK = 6e7  # entries: over before message passing would have loaded its kernels
 
 

@@ -17,7 +17,7 @@ from cgbg.reductions import Reduction, drop_dominated_values
 from cgbg.solving import Budget, Run, budget_of, reduced_run, sharing
 from cgbg.solving.pools import Pool
 
-from . import blocks, eliminating, linear, searching
+from . import blocks, eliminating, improving, linear, searching
 
 if TYPE_CHECKING:
     from cgbg.algorithms.tightening.rounds import Tightening
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 SMALL_GRAPH = 1000  # variables; elimination is over before the kernels would have loaded
 _MOST_PLANNED = 10_000  # variables; planning an elimination takes about 0.1 ms for each
-_ELIMINATION_A_SECOND = 4e7  # table entries, at a third of the time left
 _SWEEP_A_SECOND = 2e8  # entries of one sweep, so that some thirty sweeps fit
 _DOMINANCE_A_SECOND = 5e6  # differences, at a hundredth of the time left
 _WORTH_DROPPING = 0.9  # the share of the values that stay
@@ -34,6 +33,7 @@ _SEARCH_BY = 0.6  # the share of the time limit that exact search is sure to get
 _FEW_VARIABLES = 200
 _SLOW_TO_READ = 1e7  # entries
 _BEYOND_SEARCH = 0.15  # of the LP gap; search starts from that, so it cannot then catch up
+_IN_FULL_FLOW = 0.5  # of the gap; a round of regions that leaves less has earned another
 
 
 @dataclass
@@ -154,7 +154,7 @@ def bound_by_messages(state: TableState) -> None:
             state.run.used("trws")
             state.run.used("forest re-optimisation")
             state.lp.converge()
-            state.lp.close_disagreements(_ELIMINATION_A_SECOND * state.budget.seconds)
+            state.lp.close_disagreements(eliminating.ENTRIES_A_SECOND * state.budget.seconds)
 
 
 def anneal(state: TableState) -> None:
@@ -175,18 +175,22 @@ def tighten_with_regions(state: TableState) -> None:
     assert state.lp is not None
     run, lp_gap = state.run, state.run.bound - state.run.value
     state.tightening = start_tightening(state.graph, run, state.lp, state.budget, state.stack)
+    last_gap = lp_gap
     while state.tightening and not state.tightening.stalled and state.budget.seconds:
-        state.is_beyond_search = run.bound - run.value < _BEYOND_SEARCH * lp_gap
-        if (seconds := math.inf if state.is_beyond_search else state.seconds_before_search) <= 0:
+        gap = run.bound - run.value
+        state.is_beyond_search = gap < _BEYOND_SEARCH * lp_gap
+        may_go_on = state.is_beyond_search or gap < _IN_FULL_FLOW * last_gap
+        if (seconds := math.inf if may_go_on else state.seconds_before_search) <= 0:
             return
         state.tightening.advance(seconds)
+        last_gap = gap
 
 
 def eliminate_if_affordable(state: TableState) -> None:
     seconds = state.budget.seconds if state.budget.is_timed else state.budget.limit
     seconds = min(seconds, 3 * state.seconds_before_search)
     if len(state.graph.sizes) <= _MOST_PLANNED and seconds > 0:
-        eliminating.solve_if_cheap(state.graph, state.run, _ELIMINATION_A_SECOND * seconds)
+        eliminating.solve_if_cheap(state.graph, state.run, eliminating.ENTRIES_A_SECOND * seconds)
 
 
 def search_and_improve(state: TableState) -> None:
@@ -194,12 +198,14 @@ def search_and_improve(state: TableState) -> None:
     assert state.lp is not None
     graph, run, lp = state.graph, state.run, state.lp
     merged = lp.clusters < len(graph.sizes)
+    variables = improving.VariableAnnealing(graph, run, state.budget, state.stack, merged)
     if not state.budget.is_timed:
         lp.run_until_stalled()
-        lp.close_disagreements(_ELIMINATION_A_SECOND * state.budget.limit)
+        lp.close_disagreements(eliminating.ENTRIES_A_SECOND * state.budget.limit)
         if linear.fits(graph, state.budget.limit) and linear.is_mostly_rules(graph):
             linear.search_briefly(graph, run)
         searching.search_briefly(graph, run, merged)
+        variables.take_turn()
         return
     turns = 0
     while True:
@@ -207,22 +213,12 @@ def search_and_improve(state: TableState) -> None:
             state.start_search()
         if run.best is None or run.remaining < _SEARCH_BY * state.budget.limit:
             searching.search_to_the_end(graph, run, merged)
-        _improve_for(lp, run, state.budget.limit / 20)
+        improving.improve_clusters(lp, run, state.budget)
+        variables.take_turn()
         turns += 1
         if (regions := state.tightening) and not regions.is_finished and turns > regions.rest:
             regions.advance(state.budget.limit / 10 if regions.stalled else math.inf)
             turns = 0
-
-
-def _improve_for(lp: LpBound, run: Run, seconds: float) -> None:
-    """A turn for annealing, and one for forests."""
-    value = run.value
-    lp.anneal(seconds)
-    until = run.remaining - seconds
-    lp.improve_until(lambda: run.remaining < until)
-    if run.value > value:
-        lp.close_disagreements(_ELIMINATION_A_SECOND * seconds)
-    run.check()
 
 
 # A block has one core, and starts no outside solver.

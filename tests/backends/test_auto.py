@@ -1,7 +1,7 @@
 import cgbg_backends.auto
 import numpy as np
 import pytest
-from cgbg_backends.auto import searching, steps
+from cgbg_backends.auto import improving, searching, steps
 from hypothesis import given
 from hypothesis import strategies as st
 from strategies import assert_truthful, graphs, optimum, stop_at_report, tangled_graph
@@ -148,3 +148,23 @@ def test_reference_games_are_proved(name, data, expected):
 def test_public_models_with_a_loose_plain_bound_are_proved(data, name, known):
     result = cgbg.solve(cgbg.load(data / name), time_limit=120)
     assert (result.status, result.value) == ("optimal", pytest.approx(known, abs=1e-3))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_annealing_variables_alone_finds_the_best_colouring(seed, monkeypatch):
+    def anneal_variables(state):
+        own = improving.VariableAnnealing(state.graph, state.run, state.budget, state.stack, False)
+        own.take_turn()
+
+    graph = cgbg.colouring_graph(36, seed=seed)
+    monkeypatch.setattr(cgbg_backends.auto, "STEPS", [anneal_variables])
+    assert cgbg.solve(graph).value == cgbg.solve(graph, "ndp").value
+
+
+def test_a_frustrated_graph_gets_long_runs_of_annealing(monkeypatch):
+    graph = cgbg.colouring_graph(600)
+    monkeypatch.setattr(searching, "search_briefly", lambda *_: None)
+    monkeypatch.setattr(steps, "start_tightening", lambda *_: None)
+    with_them = cgbg.solve(graph).value
+    monkeypatch.setattr(improving.VariableAnnealing, "take_turn", lambda _: None)
+    assert with_them < 0.9 * cgbg.solve(graph).value
