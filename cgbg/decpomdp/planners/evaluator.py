@@ -21,6 +21,7 @@ _HANDLING_SHARE = 0.3  # of the limit
 _SAFETY = 1.7  # on the forecast of an evaluation that cannot be cut short
 _GRACE = 0.2  # seconds that the last evaluation may always take
 _LEAST_RUNS = 4  # where the limit leaves no time for FEWEST_RUNS
+_OVERHEAD_RUNS = 2  # finding each table's rows costs as much as these, however few the runs are
 
 
 class Evaluator:
@@ -37,7 +38,8 @@ class Evaluator:
         self._a_run, self._stepping = seconds_a_run(model, horizon), horizon * _A_STAGE
         self._is_small = flat_entries(model) <= MOST_ENTRIES // 16  # so values will be exact
         self._comparing = min(_MOST_COMPARING, _COMPARING_SHARE * limit)
-        self.least_seconds = self._stepping + (0 if self._is_small else _LEAST_RUNS * self._a_run)
+        simulating = 0 if self._is_small else (_LEAST_RUNS + _OVERHEAD_RUNS) * self._a_run
+        self.least_seconds = self._stepping + simulating
         a_stage = _AN_AGENTS_STAGE * len(model.agents)
         spare = _GRACE + _HANDLING_SHARE * max(0.0, limit - self.least_seconds)
         self.most_stages = spare / a_stage
