@@ -105,6 +105,15 @@ def test_highs_and_cpsat_agree_side_by_side_from_a_poor_start():
     assert results[0].status == "optimal"
 
 
+def test_highs_refuses_a_wide_table_only_if_it_is_dense():
+    dense, sparse = np.random.default_rng(0).random([2] * 10), np.zeros([2] * 10)
+    sparse.flat[0] = -1.0
+    wide, thin = (FactorGraph.from_arrays([2] * 10, [([range(10)], t)]) for t in (dense, sparse))
+    with pytest.raises(cgbg.TooLargeError, match="10,230 coefficients"):
+        cgbg.solve(wide, "highs", max_entries=2000)
+    assert cgbg.solve(thin, "highs", max_entries=2000).value == 0
+
+
 def test_highs_names_a_bad_option():
     with pytest.raises(cgbg.OptionError, match="no option 'speed'"):
         cgbg.solve(cgbg.jobs_graph(20), "highs", parameters={"speed": 11})
