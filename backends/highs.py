@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
+from cgbg.algorithms.milp.table_rows import table_coefficients
 from cgbg.graph import FactorGraph, ceiling_of
 from cgbg.solving import Run, StopReason, TooLargeError, require_count
 
@@ -30,7 +29,7 @@ class Highs(Bundled):
 
     def solve(self, graph: FactorGraph, run: Run) -> StopReason | None:
         require_entries(graph, self.name, self.max_entries)
-        if (coefficients := _table_coefficients(graph)) > 2 * self.max_entries:
+        if (coefficients := table_coefficients(graph)) > 2 * self.max_entries:
             raise TooLargeError(
                 f"highs would need about {coefficients:,} coefficients for these wide tables, over "
                 f"twice its max_entries of {self.max_entries:,}. Raise that, or use 'auto'."
@@ -48,13 +47,3 @@ class Highs(Bundled):
         if not search.is_cut_short or run.should_stop():
             return None
         return "iteration_limit" if run.remaining > _LAST_MOMENT else "time_limit"
-
-
-def _table_coefficients(graph: FactorGraph) -> int:
-    """Each tuple in the model has one for each variable. No time limit can stop their loading."""
-    total = 0
-    for batch in graph.batches:
-        allowed = np.count_nonzero(batch.rows > -np.inf, axis=1)
-        costly = np.count_nonzero(batch.rows < batch.maxima()[:, None], axis=1)
-        total += len(batch.shape) * int(np.minimum(allowed, costly).sum())
-    return total

@@ -7,9 +7,19 @@ from numpy.typing import NDArray
 
 from cgbg.algorithms.milp.conflicts import bicliques
 from cgbg.algorithms.milp.programme import Programme
-from cgbg.graph import FactorBatch, Ints
+from cgbg.graph import FactorBatch, FactorGraph, Ints
 
 Mask = NDArray[np.bool_]
+
+
+def table_coefficients(graph: FactorGraph) -> int:
+    """Each tuple in the model has one for each variable. No time limit can stop their loading."""
+    total = 0
+    for batch in graph.batches:
+        allowed = np.count_nonzero(batch.rows > -np.inf, axis=1)
+        costly = np.count_nonzero(batch.rows < batch.maxima()[:, None], axis=1)
+        total += len(batch.shape) * int(np.minimum(allowed, costly).sum())
+    return total
 
 
 def add_tables(
