@@ -22,7 +22,7 @@ import cgbg
 from cgbg.decpomdp import firefighting
 
 ROOT = Path(__file__).resolve().parent.parent
-LEAST_TURNS, LEAST_SECONDS = 5, 8.0  # for a case
+LEAST_TURNS, LEAST_SECONDS = 5, 4.0  # for each side of a case
 
 
 def solving(game, backend, **options):
@@ -108,7 +108,7 @@ def row(name, trees):
             for tree in trees
         ]
         turns = []
-        while len(turns) <= LEAST_TURNS or sum(old[0] for old, _ in turns[1:]) < LEAST_SECONDS / 2:
+        while len(turns) <= LEAST_TURNS or sum(old[0] for old, _ in turns[1:]) < LEAST_SECONDS:
             turns.append(list(map(turn_of, servers)))
     pairs = [(old[0], new[0]) for old, new in turns[1:]]  # the first turn loads the kernels
     seconds = (f"{median(own):.3f}" for own in zip(*pairs, strict=True))

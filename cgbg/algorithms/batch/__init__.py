@@ -50,7 +50,7 @@ class Batch:
         self, tables: Sequence[NDArray[Any]], problems: int, exact: bool
     ) -> tuple[Floats, Ints]:
         """Tables are contiguous float32 or float64. A problem with an unsound entry gets NaN."""
-        from cgbg.algorithms.batch.kernels import Effort, solve_some
+        from cgbg.algorithms.batch.kernels import SearchPlan, solve_some
 
         structure, workspaces = self._structure, self._workspaces[exact]
         values, choices = np.empty(problems), np.empty((problems, len(structure.sizes)), np.int64)
@@ -67,7 +67,7 @@ class Batch:
                 workspace = workspaces.pop()
             except IndexError:
                 workspace = workspace_for(structure, self._steps, exact)
-            how = Effort(0 if exact else self._restarts, self._iterations, self._seed)
+            how = SearchPlan(0 if exact else self._restarts, self._iterations, self._seed)
             for start in range(first, last, step):
                 if workers is None or not workers.halt[0]:
                     span = (start, min(last, start + step))

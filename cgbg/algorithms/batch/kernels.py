@@ -32,7 +32,7 @@ _FORBIDDEN = -1000.0  # in the scaled tables
 _TINY, _HUGE = 0.005, 0.05  # with no shortfall between these, the larger ones are penalties
 
 
-class Effort(NamedTuple):
+class SearchPlan(NamedTuple):
     restarts: int  # 0 for elimination
     iterations: int  # of each restart
     seed: int
@@ -154,7 +154,7 @@ def _search_each_scale(
     work: Workspace,
     variables: int,
     factors: int,
-    how: Effort,
+    how: SearchPlan,
     choices: Ints,
 ) -> None:
     """Fill `choices` [lanes, variables].
@@ -188,7 +188,7 @@ def solve_some(
     arrays: Workspace,
     sources: Ints,
     span: tuple[int, int],
-    how: Effort,
+    how: SearchPlan,
     values: Floats,
     choices: Ints,
 ) -> None:
@@ -225,4 +225,4 @@ def warm_up() -> None:
     graph = tiny_graph()
     steps = elimination_of(graph, structure := structure_of(graph))
     work, none = workspace_for(structure, steps, exact=False), np.zeros((0, 0), np.int64)
-    solve_some(structure, steps, work, none.ravel(), (0, 0), Effort(0, 0, 0), np.zeros(0), none)
+    solve_some(structure, steps, work, none.ravel(), (0, 0), SearchPlan(0, 0, 0), np.zeros(0), none)
