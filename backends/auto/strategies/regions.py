@@ -13,6 +13,8 @@ from ..context import GraphStrategy
 if TYPE_CHECKING:
     from cgbg.algorithms.tightening.rounds import Tightening
 
+_OVERRUN = 2  # of its horizon, since a round that is cut to fit gains far less for each second
+
 
 class Regions(GraphStrategy):
     name = "regions"
@@ -51,9 +53,14 @@ class Regions(GraphStrategy):
         if self._rounds is None:
             return None
         before = context.budget.seconds
-        own_gap, gain = self._rounds.tighten(2 * turn.horizon)
+        own_gap, gain = self._rounds.tighten(self._seconds_for_a_round(turn))
         self._last_seconds = before - context.budget.seconds
         self._is_done = self._rounds.is_finished
         # Regions start from the plain LP bound. The further that is behind, the less a gain counts.
         gap = context.run.bound - context.run.value
         return gain * (gap / own_gap) ** 2 if 0 < gap < own_gap < math.inf else None
+
+    def _seconds_for_a_round(self, turn: Turn) -> float:
+        """Between groups the first regions close most of the gap, but only if they all fit."""
+        is_first = not self._last_seconds
+        return math.inf if is_first and self.context.has_groups else _OVERRUN * turn.horizon

@@ -16,7 +16,9 @@ ROUNDS_TO_STALL = 2  # the fewest by which progress is judged
 
 _MOST_TUPLES = 1e7  # over a gigabyte at the peak of a round
 _BYTES_A_TUPLE = 150
-_SWEEPS_TO_FIT = 80  # in the time left, once regions are added
+# In the time left, once regions are added. The first regions gain most in their first sweeps, so
+# a short round does better to have them all than to converge on a part of them.
+_SWEEPS_TO_FIT, _FIRST_SWEEPS_TO_FIT = 80, 35
 _MOST_WORK_A_TUPLE = 12  # in a sweep; small tables cost more, but regions will replace them
 _FIRST_GROWTH, _GROWTH = 8, 3  # new tuples in a round, as multiples of the old
 _LEAST_ROOM = 2e5
@@ -42,7 +44,8 @@ class Growth:
 
     def room(self, tuples: int, work_left: float) -> float:
         """The tuples to add to those that there are, or 0 if too few would fit."""
-        in_time = work_left / (_SWEEPS_TO_FIT * self._work_a_tuple)
+        sweeps = _SWEEPS_TO_FIT if self.cap else _FIRST_SWEEPS_TO_FIT
+        in_time = work_left / (sweeps * self._work_a_tuple)
         most = min(in_time, _MOST_TUPLES, memory_allowance() / _BYTES_A_TUPLE)
         wanted = max((_GROWTH if self.cap else _FIRST_GROWTH) * tuples, _LEAST_ROOM)
         room = min(wanted, most - _SURVIVING * tuples)
