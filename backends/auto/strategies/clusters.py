@@ -46,6 +46,10 @@ class Forests(_OnClusters):
 
     name = "forests"
 
+    def prior(self) -> float:
+        """An exact choice for a whole forest crosses the hard tables that freeze annealing."""
+        return LIKELY if self.context.has_groups and self.context.is_mostly_rules else UNLIKELY
+
     def _improve(self, seconds: float) -> None:
         self.context.run.used("forest re-optimisation")
         self.context.lp.improve(seconds)
