@@ -35,6 +35,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("paths", nargs="+", type=Path)
 parser.add_argument("--time-limit", type=int, default=10)
 arguments = parser.parse_args()
+sys.modules["pytoulbar2"] = None  # so that auto runs as in a default install, without its rival
 
 
 def run_toulbar2(path, graph, setting):
