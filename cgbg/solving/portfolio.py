@@ -73,9 +73,13 @@ class Portfolio:
         return Standing(limit, relative_gap(value, self._contest.bound), staleness)
 
     @property
+    def makes_headway(self) -> bool:
+        return not self._headway.has_stalled
+
+    @property
     def has_stalled(self) -> bool:
         """Whether progress has all but ended, although each that fits has had a turn."""
-        return self._headway.has_stalled and not self._untried(self._ready())
+        return not self.makes_headway and not self._untried(self._ready())
 
     def take_turn(self) -> bool:
         """Return False if no strategy has anything left to do."""

@@ -7,9 +7,9 @@ has a pot. Most of a pot goes by gain for each second, and the rest by the prior
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from cgbg.solving.strategy import Strategy
+from cgbg.solving.strategy import LIKELY, Background, Strategy
 
 _LEAST_POT = 0.08  # so that neither answers nor bounds starve
 _BY_PRIOR = 0.3  # of a pot
@@ -95,11 +95,18 @@ def owners_of_cores(
     need = max(_LEAST_CLAIM, promise, (1 - _LEAST_POT) * _reach(parallel, standing))
     theirs = need if others else 0.0
     spare, owners = cores - bool(others), []
-    for search in sorted(searches, key=lambda own: own.hope(standing.limit), reverse=True):
-        if spare and search.hope(standing.limit) > theirs / spare:
+    for search in sorted(searches, key=lambda own: _claim(own, standing), reverse=True):
+        if spare and _claim(search, standing) > theirs / spare:
             owners.append(search)
             spare -= 1
     return owners
+
+
+def _claim(search: Record, standing: Standing) -> float:
+    """The last of a narrow gap closes all at once, so a search that leads there keeps its core."""
+    if standing.gap <= _NARROW and cast(Background, search.strategy).has_the_best_bound():
+        return LIKELY
+    return search.hope(standing.limit)
 
 
 def _reach(records: Sequence[Record], standing: Standing) -> float:

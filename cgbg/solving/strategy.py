@@ -53,6 +53,10 @@ class Background(Strategy):
 
     role = "own core"
 
+    def has_the_best_bound(self) -> bool:
+        """Whether it has proved as much by itself as any other strategy has."""
+        return False
+
     @abstractmethod
     def resume(self) -> None:
         """Start the search, or let it go on."""

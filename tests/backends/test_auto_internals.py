@@ -1,12 +1,15 @@
 """The checks beside test_auto.py that reach into private code."""
 
 import itertools
+import math
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from cgbg_backends.auto import strategies
 from cgbg_backends.auto.context import GraphStrategy
+from cgbg_backends.auto.strategies import elimination
 from hypothesis import given
 from hypothesis import strategies as st
 from strategies import assert_truthful, graphs, optimum, stop_at_report, tangled_graph
@@ -14,9 +17,12 @@ from test_auto import clique, side_by_side
 
 import cgbg
 from cgbg import FactorGraph
+from cgbg.algorithms.elimination.buckets import affordable_plan
 from cgbg.algorithms.trws.lp_bound import LpBound
 from cgbg.graph import component_ids
-from cgbg.solving import using_cores
+from cgbg.solving import Budget, Run, using_cores
+from cgbg.solving.clock import Clock
+from cgbg.solving.strategy import Turn
 from cgbg.testing import check_result, random_count_graph, random_sum_graph
 
 NAMES = [kind.name for kind in strategies.ALL]
@@ -80,6 +86,23 @@ def test_without_toulbar2_only_toulbar2_is_missing(monkeypatch):
     monkeypatch.setitem(sys.modules, "pytoulbar2", None)
     absent = cgbg.solve(graph, strategies=NAMES)
     assert (absent.assignment, absent.methods) == (left_out.assignment, left_out.methods)
+
+
+@pytest.mark.parametrize("others_gain", [True, False])
+def test_an_elimination_that_needs_most_of_the_time_waits_until_the_others_stall(others_gain):
+    graph, stopped_clock = clique(12, seed=0), SimpleNamespace(seconds=0.0, interrupted=False)
+    run = Run(graph, 0, Budget(Clock(), math.inf), lambda _: None)
+    seconds = affordable_plan(graph, run, math.inf).work / elimination._SURELY_SUMMED_A_SECOND
+    context = SimpleNamespace(
+        graph=graph,
+        run=run,
+        entries=0,
+        has_only_tables=True,
+        budget=Budget(stopped_clock, 1.5 * seconds),
+        portfolio=SimpleNamespace(makes_headway=others_gain),
+    )
+    elimination.Elimination(context).advance(Turn(seconds / 100, seconds / 10))
+    assert run.proved != others_gain
 
 
 def test_cheap_components_are_eliminated_beside_a_hard_one():

@@ -108,8 +108,9 @@ def test_a_strategy_that_runs_out_of_memory_leaves_and_the_others_go_on():
     assert shares(Greedy, pretender("small", "answers"))["small"] > 0.99
 
 
-def record(prior, fruitless=0.0, bound_gain=0.0):
+def record(prior, fruitless=0.0, bound_gain=0.0, leads=False):
     own = Record(pretender("", "bounds", prior=prior)(None), turns=1)
+    own.strategy.has_the_best_bound = lambda: leads
     own.note(1.0, 1.0, 0.0, bound_gain)
     own.fruitless = fruitless
     return own
@@ -125,6 +126,13 @@ def test_spare_cores_go_to_searches_unless_the_others_need_them():
     assert owners_of_cores([weary], idle, now, cores=2) == []
     assert owners_of_cores(searches, idle, now, cores=8) == [likely, unlikely, weary]
     assert owners_of_cores(searches, [], now, cores=2) == [likely, unlikely]
+
+
+def test_a_search_that_leads_at_a_narrow_gap_keeps_its_core_however_long_it_gains_nothing():
+    leading, busy = record(LIKELY, fruitless=8, leads=True), [record(1, bound_gain=0.5)]
+    narrow, wide = (Standing(limit=10, gap=gap, staleness=0) for gap in (0.001, 0.3))
+    assert owners_of_cores([leading], busy, narrow, cores=2) == [leading]
+    assert owners_of_cores([leading], busy, wide, cores=2) == []
 
 
 @pytest.mark.parametrize(

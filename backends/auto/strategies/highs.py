@@ -41,6 +41,9 @@ class HighsSearch(OutsideSolver, Background):
             return _BRIEF_LPS * self.seconds_for_an_lp
         return LEAST_SECONDS + self.entries / _BRIEF_ENTRIES_A_SECOND
 
+    def has_the_best_bound(self) -> bool:
+        return self._search is not None and self._run.bound <= self.context.run.bound
+
     def resume(self) -> None:
         self._search = self._search or self._started({})
         self._search.resume()
