@@ -56,7 +56,7 @@ class CpSatSearch(OutsideSolver):
         (graph, run), budget = self.context.as_written, self.context.budget
         seconds = turn.horizon if _GROWTH * turn.seconds > turn.horizon else turn.seconds
         if self._has_hard_clauses and budget.is_timed:  # its presolve outlasts a short turn
-            seconds = max(seconds, turn.horizon / 2)
+            seconds = turn.horizon
         is_brief = not budget.is_timed and not self._is_last_resort
         solver = CpSat(
             {"max_deterministic_time": seconds} if is_brief else {}, neighbourhoods=False
