@@ -13,13 +13,14 @@ from cgbg.decpomdp import DecPomdp, SequentialPolicy, aloha, firefighting, sysad
 from cgbg.decpomdp import plan as make_plan
 from cgbg.errors import OptionError, brief, suggest
 from cgbg.formats import save
+from cgbg.formats.ours.result_json import plain_steps
 
 _DOMAINS: dict[str, Callable[..., DecPomdp]] = {
     "firefighting": firefighting,
     "aloha": aloha,
     "sysadmin": sysadmin,
 }
-_KEYS = ("method", "status", "stop_reason", "value", "standard_error", "bound", "seconds")
+_KEYS = ("method", "status", "stop_reason", "value", "standard_error", "bound", "gap", "seconds")
 
 
 def plan(
@@ -111,9 +112,9 @@ def plan(
         **named,
     )
     if as_json:
-        print_json(
-            {key: getattr(result, key) for key in _KEYS} | {"policy": result.policy.to_dict()}
-        )
+        figures = {key: getattr(result, key) for key in _KEYS}
+        parts = {"steps": plain_steps(result.steps), "policy": result.policy.to_dict()}
+        print_json(figures | parts)
     else:
         say(f"{result}\n\n{result.policy}")
     if output is not None:

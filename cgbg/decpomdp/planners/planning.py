@@ -36,7 +36,7 @@ from cgbg.decpomdp.policy import (
     completed,
     steps_of,
 )
-from cgbg.display import Table, Tabular, format_number
+from cgbg.display import Table, Tabular, format_gap, format_number
 from cgbg.errors import ModelError, OptionError, TooLargeError, brief, suggest
 from cgbg.graph.rounding import PLAN_ERROR
 from cgbg.solving import Backend, StopReason, registry
@@ -88,14 +88,17 @@ class Plan(Tabular):
 
     def _table(self) -> Table:
         error = f"{self.standard_error:.2g}" if self.standard_error else "exact"
-        figures = (
-            format_number(self.value),
-            error,
-            format_number(self.bound),
-            f"{self.seconds:.3f}",
-        )
-        header = ("method", "status", "value", "standard error", "bound", "seconds", "stopped")
-        return Table(header, [(self.method, self.status, *figures, self.stop_reason)])
+        cells = {
+            "method": self.method,
+            "status": self.status,
+            "value": format_number(self.value),
+            "standard error": error,
+            "bound": format_number(self.bound),
+            "gap": format_gap(self.gap),
+            "seconds": f"{self.seconds:.3f}",
+            "stopped": self.stop_reason,
+        }
+        return Table(list(cells), [list(cells.values())])
 
 
 def plan(
