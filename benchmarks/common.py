@@ -8,10 +8,7 @@ import sys
 import time
 from functools import partial
 
-import numpy as np
-
 import cgbg
-from cgbg import decpomdp
 from cgbg.decpomdp import aloha, firefighting
 from cgbg.display import Table
 
@@ -90,25 +87,3 @@ def in_new_process(script, *arguments, **keywords):
 
 def show(header, rows):
     print(Table(header, rows).text(), end="\n\n", flush=True)
-
-
-def fleet(machines, crews, as_table=False):
-    """Machines wear out, and each repair beyond the crews costs 10 more."""
-    wear = [
-        [[0.9, 0.1, 0], [1, 0, 0]],
-        [[0, 0.8, 0.2], [0.95, 0.05, 0]],
-        [[0, 0, 1], [0.9, 0.1, 0]],
-    ]
-    sound, output = [[0.85, 0.15], [0.35, 0.65], [0.05, 0.95]], [[4, -2], [2, -2], [-1, -4]]
-    team, payoff = range(machines), -10.0 * np.maximum(np.arange(machines + 1) - crews, 0)
-    overtime = decpomdp.CountReward(team, "fix", payoff)
-    if as_table:
-        overtime = decpomdp.Reward(payoff[np.indices((2,) * machines, np.int8).sum(0)], agents=team)
-    return cgbg.DecPomdp(
-        [cgbg.Agent(i, ["quiet", "rattle"], ["run", "fix"]) for i in team],
-        [decpomdp.StateFactor(i, ["good", "worn", "dead"], initial=[1, 0, 0]) for i in team],
-        [decpomdp.Transition(i, wear, states=[i], agents=[i]) for i in team],
-        [decpomdp.Observation([i], sound, next_states=[i]) for i in team],
-        [*(decpomdp.Reward(output, states=[i], agents=[i]) for i in team), overtime],
-        discount=0.95,
-    )

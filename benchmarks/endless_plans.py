@@ -4,10 +4,20 @@ import argparse
 import math
 from pathlib import Path
 
-from common import fleet, peak_megabytes, show, timed, warm_up
+import numpy as np
+from common import peak_megabytes, show, timed, warm_up
 
 import cgbg
-from cgbg.decpomdp import StateMachine, evaluate, sysadmin
+from cgbg.decpomdp import (
+    CountReward,
+    Observation,
+    Reward,
+    StateFactor,
+    StateMachine,
+    Transition,
+    evaluate,
+    sysadmin,
+)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("files", nargs="*", type=Path)
@@ -20,6 +30,28 @@ TWO_RATTLES = StateMachine(
         "repair": ("fix", "calm"),
     }
 )
+
+
+def fleet(machines, crews, as_table=False):
+    """Machines wear out, and each repair beyond the crews costs 10 more."""
+    wear = [
+        [[0.9, 0.1, 0], [1, 0, 0]],
+        [[0, 0.8, 0.2], [0.95, 0.05, 0]],
+        [[0, 0, 1], [0.9, 0.1, 0]],
+    ]
+    sound, output = [[0.85, 0.15], [0.35, 0.65], [0.05, 0.95]], [[4, -2], [2, -2], [-1, -4]]
+    team, payoff = range(machines), -10.0 * np.maximum(np.arange(machines + 1) - crews, 0)
+    overtime = CountReward(team, "fix", payoff)
+    if as_table:
+        overtime = Reward(payoff[np.indices((2,) * machines, np.int8).sum(0)], agents=team)
+    return cgbg.DecPomdp(
+        [cgbg.Agent(i, ["quiet", "rattle"], ["run", "fix"]) for i in team],
+        [StateFactor(i, ["good", "worn", "dead"], initial=[1, 0, 0]) for i in team],
+        [Transition(i, wear, states=[i], agents=[i]) for i in team],
+        [Observation([i], sound, next_states=[i]) for i in team],
+        [*(Reward(output, states=[i], agents=[i]) for i in team), overtime],
+        discount=0.95,
+    )
 
 
 def most_nodes(plan):
