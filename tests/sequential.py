@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -9,28 +10,16 @@ from cgbg import Agent, DecPomdp
 from cgbg.decpomdp import Observation, Reward, StateFactor, Transition
 
 
-def flat_of(model):
-    from cgbg.decpomdp.model.decpomdp import numbered
-    from cgbg.decpomdp.model.flat import flattened
-
-    return flattened(numbered(model))
-
-
-def best_by_enumeration(model, horizon):
-    nodes = [[len(agent.types) ** stage for agent in model.agents] for stage in range(horizon)]
-    counts = [
-        len(a.actions)
-        for stage in nodes
-        for a, n in zip(model.agents, stage, strict=True)
-        for _ in range(n)
-    ]
-    parts = np.split(np.array(list(np.ndindex(*counts))), np.cumsum(nodes)[:-1], axis=1)
-    rules = [parts[t * len(model.agents) :][: len(model.agents)] for t in range(horizon)]
-    from cgbg.decpomdp.evaluating.evaluation import exact_values
-
-    return exact_values(
-        flat_of(model), rules, [list(map(np.arange, stage)) for stage in nodes[1:]]
-    ).max()
+def joint_tables(model):
+    """Of the flattened model. The first axis is the joint action, and the last the (next) state."""
+    flat, joint_actions = model.flatten(), math.prod(len(own.actions) for own in model.agents)
+    initial = flat.factors[0].initial
+    moves, sights, rewards = (
+        parts[0].table.reshape(len(initial), joint_actions, -1).swapaxes(0, 1)
+        for parts in (flat.transitions, flat.observations, flat.rewards)
+    )
+    tables = {"transition": moves, "observation": sights.swapaxes(1, 2), "reward": rewards[..., 0]}
+    return SimpleNamespace(initial=initial, discount=flat.discount, **tables)
 
 
 def random_parts(seed, shapes=((2, 2), (2, 2)), sizes=(2, 2)):

@@ -214,7 +214,17 @@ def test_no_strategy_imports_another_or_asserts_what_it_did():
 def test_tests_of_public_behaviour_import_only_public_names():
     """So that they can check later releases too. The others have names that end in _internals."""
     public = {"cgbg", "cgbg.decpomdp", "cgbg.plot", "cgbg.testing", "cgbg.cli", "cgbg.games"}
-    for path in (ROOT / "tests").rglob("test_*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("cgbg"):
-                assert node.module in public or path.stem.endswith("_internals"), path
+    imports = {
+        path.stem: {
+            node.module or ""
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            if isinstance(node, ast.ImportFrom)
+        }
+        for path in (ROOT / "tests").rglob("*.py")
+    }
+    private = {own for names in imports.values() for own in names if own.startswith("cgbg")}
+    private -= public
+    private |= {helper for helper, names in imports.items() if names & private}
+    for name, names in imports.items():
+        if name.startswith("test_") and not name.endswith("_internals"):
+            assert not names & private, name

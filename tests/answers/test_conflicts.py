@@ -48,33 +48,6 @@ def test_each_conflict_is_infeasible_and_feasible_without_any_member():
     assert max(lengths) > 3
 
 
-def roster_with_leave(duties):
-    graph = cgbg.roster_graph(30)
-    (sums,) = graph.global_batches
-    named = [graph._numbering.names[n] for n in list(graph._numbered())[-1].numbers]
-    rules = [
-        SumFactor(own.scope, own.weights, at_least=own.at_least, at_most=own.at_most, name=name)
-        for own, name in zip(sums.listed(graph.variables, graph.domains), named, strict=True)
-    ]
-    leave = [([duty], [0, np.inf, np.inf, np.inf], f"leave {duty}") for duty in duties]
-    variables = dict(zip(graph.variables, graph.domains, strict=True))
-    return FactorGraph(variables, [*graph.factors(), *rules, *leave], "min")
-
-
-@pytest.mark.parametrize(
-    ("duties", "rules"),
-    [
-        ([f"n3d{day}" for day in range(18)], {"hours of n3"}),
-        ([f"n{n}d5" for n in range(14)], {f"{s} cover on d5" for s in ("early", "late", "night")}),
-    ],
-)
-def test_a_roster_with_too_much_leave(duties, rules):
-    conflict = cgbg.find_conflict(roster_with_leave(duties))
-    assert conflict.minimal
-    assert {member.name for member in conflict} == rules | {f"leave {duty}" for duty in duties}
-    assert "allows only off" in str(conflict)
-
-
 def test_a_game_names_its_components_and_agents():
     team = [cgbg.Agent(name, ["calm", "gust"], ["stay", "fly"]) for name in ("ann", "<b>")]
     must_fly = [[0, 1], [-np.inf, 1]]

@@ -1,6 +1,7 @@
 import itertools
 import math
 import signal
+from importlib.metadata import entry_points
 
 import numpy as np
 import pytest
@@ -48,7 +49,7 @@ def check_top(graph, results, k, exact):
 
 @pytest.mark.parametrize("backend", cgbg.available_backends())
 def test_any_backend_lists_them(backend):
-    is_exact = cgbg.solving.registry.resolve(backend).exact
+    is_exact = entry_points(group="cgbg.backends")[backend].load().exact
     for seed in range(4 if backend == "toulbar2" else 10):
         graph = some_graph(seed)
         results = cgbg.solve_top(graph, 4, backend, presolve=seed == 2 or None)

@@ -1,7 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from sequential import best_by_enumeration, machines, random_model
+from sequential import machines
 
 import cgbg
 from cgbg import Agent, DecPomdp
@@ -18,16 +18,6 @@ from cgbg.decpomdp import (
 )
 
 SHAPES = [([(2, 2)] * 2, 3), ([(2, 3), (3, 2), (1, 2)], 2), ([(2, 2)], 4), ([(1, 2)] * 2, 7)]
-
-
-@pytest.mark.parametrize(("shapes", "horizon"), SHAPES)
-@pytest.mark.parametrize("seed", range(6))
-def test_the_optimum_lies_between_the_value_and_the_bound(shapes, horizon, seed):
-    model = random_model(seed, shapes)
-    best, plan = best_by_enumeration(model, horizon), cgbg.plan(model, horizon)
-    assert plan.value - 1e-12 <= best <= plan.bound
-    assert plan.status == "feasible" or plan.value == pytest.approx(best, abs=1e-8)
-    assert cgbg.plan(model, horizon, "policy-graphs").value == pytest.approx(best, rel=1e-3)
 
 
 def test_a_bound_that_is_met_proves_any_horizon():

@@ -4,7 +4,8 @@ import math
 
 import networkx as nx
 import pytest
-from sequential import best_by_enumeration, flat_of, random_model
+from sequential import random_model
+from sequential_internals import best_by_enumeration, flat_of
 from test_long_plans import SHAPES
 
 import cgbg
@@ -100,3 +101,13 @@ def test_the_local_search_comes_near_the_optimum_of_any_structure(seed):
     graphs.improve_locally(session, [], is_brief=True)
     best, chance = (cgbg.plan(model, 3, method).value for method in ("gmaa", "random"))
     assert best + 1e-9 >= session.best.value >= best - 0.15 * (best - chance)
+
+
+@pytest.mark.parametrize(("shapes", "horizon"), SHAPES)
+@pytest.mark.parametrize("seed", range(6))
+def test_the_optimum_lies_between_the_value_and_the_bound(shapes, horizon, seed):
+    model = random_model(seed, shapes)
+    best, plan = best_by_enumeration(model, horizon), cgbg.plan(model, horizon)
+    assert plan.value - 1e-12 <= best <= plan.bound
+    assert plan.status == "feasible" or plan.value == pytest.approx(best, abs=1e-8)
+    assert cgbg.plan(model, horizon, "policy-graphs").value == pytest.approx(best, rel=1e-3)

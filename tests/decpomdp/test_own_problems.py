@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
-from sequential import flat_of, machines, random_model, random_parts, value_by_definition
+from sequential import joint_tables, machines, random_model, random_parts, value_by_definition
 
 import cgbg
 from cgbg import CgbgError, DecPomdp, FormatError, ModelError
@@ -26,7 +26,9 @@ def assert_same_problem(one, other):
     assert (one.agents, one.discount) == (other.agents, other.discount)
     assert [(f.name, f.values) for f in one.factors] == [(f.name, f.values) for f in other.factors]
     for field in ("initial", "transition", "observation", "reward"):
-        np.testing.assert_array_equal(getattr(flat_of(one), field), getattr(flat_of(other), field))
+        np.testing.assert_array_equal(
+            getattr(joint_tables(one), field), getattr(joint_tables(other), field)
+        )
     for ours, theirs in zip(one.transfers, other.transfers, strict=True):
         assert tuple(ours.agents) == tuple(theirs.agents)
         assert_same_problem(ours.source, theirs.source)

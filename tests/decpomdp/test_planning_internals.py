@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from sequential import best_by_enumeration, flat_of, random_model
+from sequential import random_model
+from sequential_internals import best_by_enumeration, flat_of
 
 import cgbg
 from cgbg.decpomdp import firefighting

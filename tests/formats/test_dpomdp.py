@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sequential import flat_of
+from sequential import joint_tables
 
 import cgbg
 from cgbg import CgbgError, FormatError, TooLargeError
@@ -42,7 +42,7 @@ def load(folder, text, name="m.dpomdp"):
 
 
 def test_every_form_of_line_and_later_lines_win(tmp_path):
-    flat = flat_of(load(tmp_path, MODEL))
+    flat = joint_tables(load(tmp_path, MODEL))
     pushed = [[[0.1, 0.9], [0, 1]], [[0.1, 0.9], [0.5, 0.5]]]
     np.testing.assert_allclose(flat.transition, [np.eye(2), np.eye(2), *pushed])
     np.testing.assert_allclose(flat.observation[0].T, [[0.5, 0.5], [0, 1]])
@@ -70,7 +70,7 @@ def test_start(tmp_path, start, initial):
 
 def test_costs_and_the_short_reward_line(tmp_path):
     text = MODEL.replace("reward", '"cost"') + 'R: "wait" "*" : "shut" : 7\n'
-    assert flat_of(load(tmp_path, text)).reward[:, 0].tolist() == [-7, -7, -8, -8]
+    assert joint_tables(load(tmp_path, text)).reward[:, 0].tolist() == [-7, -7, -8, -8]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -165,7 +165,7 @@ def test_only_rows_that_cannot_occur_may_be_unset(faults, tmp_path):
 
 
 def test_every_form_of_line_in_cassandras_syntax(samples):
-    flat = flat_of(cgbg.load(samples / "door.pomdp"))
+    flat = joint_tables(cgbg.load(samples / "door.pomdp"))
     moves = [np.eye(2), [[0.1, 0.9], [0, 1]], [[0.25, 0.75]] * 2]
     np.testing.assert_allclose(flat.transition, moves)
     np.testing.assert_allclose(flat.observation[0].T, [[0.5, 0.5], [0, 1]])
@@ -174,7 +174,7 @@ def test_every_form_of_line_in_cassandras_syntax(samples):
 
 def test_wildcards_for_some_agents_on_both_joint_axes(tmp_path):
     text = MODEL.replace("dark light\n1", "dark light\n2").replace("light 0 : 1", "light * : 0.5")
-    seen = flat_of(load(tmp_path, text)).observation[:, :, 1]
+    seen = joint_tables(load(tmp_path, text)).observation[:, :, 1]
     np.testing.assert_allclose(seen, [[0, 0, 0.5, 0.5]] * 2 + [[0.25] * 4] * 2)
 
 
