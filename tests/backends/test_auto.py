@@ -13,6 +13,13 @@ def test_elimination_that_is_too_dear_for_the_opening_gets_its_turn_later():
     assert (result.status, result.methods[0], result.methods[-1]) == ("optimal", "greedy", "ndp")
 
 
+def test_a_chain_of_a_thousand_is_eliminated_before_any_message_is_passed():
+    pairs = np.column_stack([np.arange(999), np.arange(1, 1000)])
+    tables = np.random.default_rng(0).normal(size=(999, 3, 3))
+    result = cgbg.solve(FactorGraph.from_arrays([3] * 1000, [(pairs, tables)]))
+    assert (result.status, result.methods) == ("optimal", ("ndp",))
+
+
 def clique(size, seed):
     pairs = np.transpose(np.triu_indices(size, 1))
     tables = np.random.default_rng(seed).normal(size=(len(pairs), 3, 3))

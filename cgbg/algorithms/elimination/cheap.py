@@ -20,7 +20,8 @@ def seconds_to_plan(variables: int, entries: float) -> float:
 
 def is_worth_trying(variables: int, entries: float, budget: Budget, most: float = QUICK) -> bool:
     """Before any other method, when a plan that comes to nothing must cost little."""
-    return seconds_to_plan(variables, entries) <= min(most, budget.seconds / 10)
+    ordering, reading = seconds_to_plan(variables, 0), seconds_to_plan(0, entries)
+    return max(ordering, reading) <= most and ordering + reading <= budget.seconds / 10
 
 
 def solve_if_cheap(graph: FactorGraph, run: Run, most_work: float = _MOST_WORK) -> int | None:
