@@ -48,7 +48,8 @@ class PlanningState:
     starts: list[Candidate | None] = field(default_factory=list)  # for the policy graphs
     is_cut_short: bool = False  # whether those ran out of time
     is_bound_cut_short: bool = False
-    periods: Sequence[int] = ()  # of the rotas that were tried
+    periods: Sequence[int] = ()  # of the rotas that are likely to pay
+    finished_periods: set[int] = field(default_factory=set)
     search: "LoneSearch | None" = None  # over the beliefs of a single agent
 
 
@@ -137,7 +138,8 @@ def take_turns(state: PlanningState) -> None:
         state.periods = rotas.likely_periods(session.stated)
         for period in state.periods[:_MOST_PERIODS]:
             with session.share(_ROTA_SHARE), suppress(TooLargeError):
-                looping.take_turns(session, period)
+                if looping.take_turns(session, period):
+                    state.finished_periods.add(period)
 
 
 def loop_short_plans(state: PlanningState) -> None:

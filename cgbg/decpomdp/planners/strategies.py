@@ -10,7 +10,7 @@ from cgbg.decpomdp.planners.default import PlanningState
 from cgbg.decpomdp.planners.looping.keeping import KEPT_VALUE
 from cgbg.decpomdp.planners.session import Session
 from cgbg.solving.portfolio import Portfolio
-from cgbg.solving.strategy import LIKELY, Role, Strategy, Turn
+from cgbg.solving.strategy import LIKELY, UNLIKELY, Role, Strategy, Turn
 
 _GROWTH = 2  # of a turn that was cut short, since the next starts afresh
 _SCORES_A_TURN = 4  # a shorter turn could hardly offer anything
@@ -117,10 +117,23 @@ class ShortPlans(InTurn):
 
 
 class Rotas(InTurn):
+    """A likely period comes first, and keeps its place until a turn is long enough for it."""
+
     name = "rotas"
 
+    def __init__(self, state: PlanningState) -> None:
+        others = range(2, _LONGEST_PERIOD + 1) if len(state.session.model.agents) > 1 else ()
+        periods = dict.fromkeys([*state.periods, *others])
+        super().__init__(state, (own for own in periods if own not in state.finished_periods))
+
+    def prior(self) -> float:
+        return LIKELY if self.lengths and self.lengths[0] in self.state.periods else UNLIKELY
+
     def attempt(self) -> None:
-        looping.take_turns(self.session, self.lengths.pop(0))
+        if self.lengths[0] not in self.state.periods:
+            looping.take_turns(self.session, self.lengths.pop(0))
+        elif looping.take_turns(self.session, self.lengths[0]):
+            self.lengths.pop(0)
 
 
 class Bounds(Afresh):
@@ -161,20 +174,12 @@ def use_the_rest(state: PlanningState) -> None:
     session, contest = state.session, _Contest(state.session)
     if session.limit == math.inf or session.is_solved or session.clock.interrupted:
         return
-    is_a_team = len(session.model.agents) > 1
     strategies = [
         BeliefSearch(state),
         PolicyGraphs(state),
         BestResponses(state),
         ShortPlans(state, iter(range(2, _MOST_SHORT + 1))),
-        Rotas(
-            state,
-            (
-                own
-                for own in range(2, _LONGEST_PERIOD + 1)
-                if is_a_team and own not in state.periods
-            ),
-        ),
+        Rotas(state),
         Bounds(state),
     ]
     portfolio = Portfolio(strategies, contest, session.budget_left(), session.ledger)

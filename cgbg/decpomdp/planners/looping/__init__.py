@@ -74,26 +74,30 @@ def improve_locally(session: Session, starts: Sequence[Loops], share: float) -> 
     _offer_best(session, improve, starts, share)
 
 
-def take_turns(session: Session, period: int) -> None:
-    """Offer the best blind rota of this period, and then one that also uses observations."""
+def take_turns(session: Session, period: int) -> bool:
+    """Offer the best blind rota of this period, and then one that also uses observations.
+
+    Return False if time ran out before every agent had responded.
+    """
     if period > session.max_nodes or (rota := rotas.best_rota(session, period)) is None:
-        return
+        return True
     before, loops = session.best, list(rotas.as_loops(session.model, rota))
     session.keep(blind := session.scored_loops(rotas.METHOD, list(loops)))
     # Against a better policy, responses to a rota have only a chance where they must keep turns.
     if session.best is before and not session.stated.stated_counts:
-        return
+        return True
     graphs.LOCAL_KERNELS.load(session)
     beliefs.KERNELS.load(session)
     with session.loading():
         from cgbg.decpomdp.planners.looping.local import respond_within_turns
-    with (
-        session.share(spare=_SCORES_SPARED * session.evaluator.seconds_a_score),
-        suppress(TooLargeError),
-    ):
-        respond_within_turns(session, rota, _discount(session), loops)
+    is_done = False
+    with session.share(spare=_SCORES_SPARED * session.evaluator.seconds_a_score):
+        with suppress(TooLargeError):
+            respond_within_turns(session, rota, _discount(session), loops)
+        is_done = True
     if any(map(operator.is_not, loops, blind.loops or ())):
         session.keep(session.scored_loops(rotas.METHOD, loops))
+    return is_done
 
 
 def _discount(session: Session) -> float:

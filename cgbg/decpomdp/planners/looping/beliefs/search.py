@@ -1,8 +1,9 @@
 """Heuristic search value iteration (Smith and Simmons, 2004), and a loop from its vectors.
 
 A trial follows the action with the highest upper bound, and the observation that leaves most doubt.
-So it goes where information may pay, however poor the policy so far is. On the way back it tightens
-both bounds. Every second trial follows the lower bound instead, which mends the policy itself.
+So it goes where information may pay, however poor the policy so far is. It tightens the upper bound
+on the way down, and both bounds on the way back. Every second trial follows the lower bound
+instead, which mends the policy itself.
 """
 
 import heapq
@@ -74,6 +75,8 @@ class BeliefSearch:
             self._check()
             path.append(outlook := self._outlook(belief))
             lows, highs = self._lower.at(outlook.arrivals)[0], self._upper.at(outlook.arrivals)
+            # Otherwise a trial could circle for ever in beliefs whose bound it has yet to lower.
+            self._back_up_bound(outlook, highs)
             action = self._by_action(outlook, lows if by_lower else highs).argmax()
             allowed /= max(self._pomdp.discount, _ROUNDING)
             chances = np.add.reduceat(outlook.arrivals.chances, outlook.arrivals.start[:-1])
@@ -83,14 +86,17 @@ class BeliefSearch:
             draws = self._rng.exponential(size=len(doubts)) if by_lower else 1.0
             belief = outlook.arrivals.one(int((doubts / draws).argmax()))
         for outlook in reversed(path):
-            self._back_up(outlook)
+            self._back_up_bound(outlook, self._upper.at(outlook.arrivals))
+            self._back_up_vectors(outlook)
         self._lower.prune()
 
-    def _back_up(self, outlook: _Outlook) -> None:
-        pomdp, here = self._pomdp, Beliefs.of([outlook.belief])
-        high = float(self._by_action(outlook, self._upper.at(outlook.arrivals)).max())
-        if high < self._upper.at(here)[0] - self._noise:
+    def _back_up_bound(self, outlook: _Outlook, highs: Floats) -> None:
+        high = float(self._by_action(outlook, highs).max())
+        if high < self._upper.at(Beliefs.of([outlook.belief]))[0] - self._noise:
             self._upper.add(outlook.belief, high)
+
+    def _back_up_vectors(self, outlook: _Outlook) -> None:
+        pomdp, here = self._pomdp, Beliefs.of([outlook.belief])
         lows, best = self._lower.at(outlook.arrivals)
         action = int((worths := self._by_action(outlook, lows)).argmax())
         (low,), (present,) = self._lower.at(here)
