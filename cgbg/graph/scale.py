@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from cgbg.graph.factor_graph import FactorGraph
+from cgbg.graph.factors.global_factors import GlobalFactors
 
 Number = TypeVar("Number", int, float)
 
@@ -70,8 +71,18 @@ def count_payoff_entries(graph: FactorGraph) -> int:
 
 def pays_by_totals(graph: FactorGraph) -> bool:
     """Whether any count or sum does more than allow and forbid."""
-    losses = (batch.as_losses().payoffs for batch in graph.global_batches)
-    return not all(np.isin(own, (0, np.inf)).all() for own in losses)
+    return any(map(_pays, graph.global_batches))
+
+
+@_once
+def count_paying_count_entries(graph: FactorGraph) -> int:
+    """Of the counts that do more than allow and forbid."""
+    counts = (batch for batch in graph.global_batches if batch.kind == "count")
+    return sum(batch.entry_count for batch in counts if _pays(batch))
+
+
+def _pays(batch: GlobalFactors) -> bool:
+    return not np.isin(batch.as_losses().payoffs, (0, np.inf)).all()
 
 
 def count_entries(graph: FactorGraph) -> int:

@@ -20,6 +20,12 @@ def test_a_chain_of_a_thousand_is_eliminated_before_any_message_is_passed():
     assert (result.status, result.methods) == ("optimal", ("ndp",))
 
 
+def test_highs_is_not_started_on_more_head_counts_than_it_could_read():
+    result = cgbg.solve(cgbg.tasks_game(2000), time_limit=1.5)
+    assert result.status == "feasible"
+    assert "highs" not in result.methods
+
+
 def clique(size, seed):
     pairs = np.transpose(np.triu_indices(size, 1))
     tables = np.random.default_rng(seed).normal(size=(len(pairs), 3, 3))

@@ -3,13 +3,13 @@
 from functools import cached_property
 
 from cgbg.graph import count_entries
-from cgbg.graph.scale import count_payoff_entries
+from cgbg.graph.scale import count_paying_count_entries, count_payoff_entries
 from cgbg.solving.strategy import LIKELY, UNLIKELY
 
 from ..context import GraphStrategy
 
 LEAST_SECONDS = 0.04  # in which an outside solver gets anywhere
-_ENTRIES_A_SECOND = 3e4  # of tables with payoffs, in a first LP; rules take a tenth of the rows
+_ENTRIES_A_SECOND = 3e4  # of factors with payoffs, in a first LP; rules take a tenth of the rows
 
 
 class OutsideSolver(GraphStrategy):
@@ -26,7 +26,9 @@ class OutsideSolver(GraphStrategy):
 
     @property
     def seconds_for_an_lp(self) -> float:
-        rows = self.entries * (self.payoff_share + (1 - self.payoff_share) / 10)
+        graph = self.context.as_written[0]
+        paying = count_payoff_entries(graph) + count_paying_count_entries(graph)
+        rows = paying + (self.entries - paying) / 10
         return LEAST_SECONDS + rows / _ENTRIES_A_SECOND
 
     def prior(self) -> float:
