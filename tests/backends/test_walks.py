@@ -82,7 +82,7 @@ def test_swaps_go_by_labels_where_domains_differ():
 
 def test_moves_are_chosen_by_structure():
     def moves_for(graph):
-        steps = cgbg.solve(graph, "annealing", time_limit=0.2).steps
+        steps = cgbg.solve(graph, "annealing").steps
         return {step.name for step in steps} - {"annealing", "greedy", "feasibility"}
 
     ring = [([v, (v + 1) % 30], np.where(np.eye(4), -np.inf, np.arange(4.0))) for v in range(30)]
@@ -94,10 +94,14 @@ def test_moves_are_chosen_by_structure():
 
 
 @pytest.mark.parametrize("backend", ["annealing", "tabu"])
-def test_the_backends_find_most_optima_and_claim_nothing_false(backend):
-    found = []
+def test_the_backends_find_the_optima_of_small_graphs(backend):
+    """Seeds 5, 13, 15 and 18 start in a local optimum that the coldest recipe does not leave."""
     for seed in range(60):
-        result = cgbg.solve(graph := mixed_graph(seed), backend, time_limit=0.03)
-        check_result(graph, result)
-        found.append(result.value == pytest.approx(cgbg.solve(graph, "bruteforce").value))
-    assert np.mean(found) > 0.95
+        result = cgbg.solve(graph := mixed_graph(seed), backend)
+        assert result.value == pytest.approx(cgbg.solve(graph, "bruteforce").value), seed
+
+
+@pytest.mark.parametrize("backend", ["annealing", "tabu"])
+def test_the_backends_claim_nothing_false_at_a_time_limit(backend):
+    for seed in range(60):
+        check_result(graph := mixed_graph(seed), cgbg.solve(graph, backend, time_limit=0.03))

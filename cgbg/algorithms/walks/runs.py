@@ -114,8 +114,7 @@ class Runs:
         self._workers.map(partial(_descend, incumbent), walks, work)
         self._budget.spend(30 * incumbent.sweep_work)
         if len(self._recipes) > 1:
-            standings = [(walk.total[FORBIDDEN], -walk.total[VALUE]) for walk in walks]
-            ranked = sorted(zip(standings, (recipe for _, recipe in self._walks), strict=True))
+            ranked = sorted((_standing(walk, recipe), recipe) for walk, recipe in self._walks)
             is_dear = self._seconds > _TRIAL_SHARE * self._budget.limit
             kept = 1 if is_dear else math.ceil(len(self._recipes) / 2)
             self._recipes = list(dict.fromkeys(recipe for _, recipe in ranked))[:kept]
@@ -157,6 +156,11 @@ def _started(incumbent: Incumbent, walk: Walk, recipe: Recipe, start: Ints) -> W
     incumbent.place(walk, start, min(recipe.lightest * incumbent.scale, incumbent.wall))
     walk.total[TEMPERATURE] = _FIRST_TEMPERATURE * incumbent.scale
     return walk
+
+
+def _standing(walk: Walk, recipe: Recipe) -> tuple[float, float, float]:
+    """Lowest is best. Walks tie when none left its start, and the hottest is the likeliest to."""
+    return walk.total[FORBIDDEN], -walk.total[VALUE], -recipe.hot
 
 
 def _schedule_for(
