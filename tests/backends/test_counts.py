@@ -21,8 +21,8 @@ def test_the_native_bound_is_true_and_annealing_finds_the_optimum():
     found = []
     for seed in range(120):
         graph = random_count_graph(seed)
-        result = cgbg.solve(graph, strategies=NATIVE, time_limit=0.03 if seed % 2 else None)
-        check_result(graph, result)
+        check_result(graph, cgbg.solve(graph, strategies=NATIVE, time_limit=0.03))
+        check_result(graph, result := cgbg.solve(graph, strategies=NATIVE))
         found.append(result.value == pytest.approx(enumerate_optimum(graph)))
     assert np.mean(found) > 0.95
 

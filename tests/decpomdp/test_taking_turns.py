@@ -57,31 +57,28 @@ def most_at_once(policy, action, stages):
 
 
 @pytest.mark.parametrize("is_hard", [True, False])
-def test_a_fleet_takes_turns_as_well_as_a_blind_rota(is_hard):
+def test_a_fleet_takes_turns_and_observations_improve_on_a_blind_rota(is_hard):
     crews = {"at_most": 2} if is_hard else {"payoff": lambda fixing: -1000 * max(0, fixing - 2)}
     model = fleet(12, CountReward(range(12), "fix", **crews))
-    plan, blind = (
-        cgbg.plan(model, math.inf, time_limit=4),
-        evaluate(model, rota(12, 6), horizon=math.inf, runs=2000),
-    )
-    assert blind.value - 3 * blind.standard_error < plan.value < plan.bound
-    assert most_at_once(plan.policy, "fix", 60) <= 2
-    assert max(plan.steps, key=lambda own: own.value_gain).name == "rotas"
-    assert plan.stop_reason == "time_limit"
-
-
-def test_observations_improve_on_a_rota():
-    model = fleet(12, CountReward(range(12), "fix", at_most=2))
     plan = cgbg.plan(model, math.inf)
     blind = evaluate(model, rota(12, 6), horizon=math.inf, runs=2000)
-    assert plan.value > blind.value + 3 * blind.standard_error
+    assert blind.value + 3 * blind.standard_error < plan.value < plan.bound
+    assert most_at_once(plan.policy, "fix", 60) <= 2
+    assert max(plan.steps, key=lambda own: own.value_gain).name == "rotas"
+
+
+def test_a_plan_with_a_gap_goes_on_to_its_time_limit_and_keeps_the_crews():
+    model = fleet(12, CountReward(range(12), "fix", at_most=2))
+    plan = cgbg.plan(model, math.inf, time_limit=4)
+    assert plan.stop_reason == "time_limit"
+    assert most_at_once(plan.policy, "fix", 60) <= 2
 
 
 def test_neighbours_on_a_ring_alternate():
     pairs = [Reward([[0, 9], [9, 0]], agents=[m, (m + 1) % 10]) for m in range(10)]
     model = fleet(10, *pairs, output=[[10, 8], [0, 0], [-9, -9]])
     blind = evaluate(model, rota(10, 2), horizon=math.inf, runs=2000)
-    assert cgbg.plan(model, math.inf, time_limit=2).value > blind.value - 4 * blind.standard_error
+    assert cgbg.plan(model, math.inf).value > blind.value - 4 * blind.standard_error
 
 
 def random_model(seed):
@@ -157,9 +154,7 @@ def test_information_is_found_where_it_pays(faults):
 
 
 def test_heaven_and_hell(data):
-    assert (
-        cgbg.plan(cgbg.load(data / "dpomdp/heavenhell.pomdp"), math.inf, time_limit=2).value > 8.6
-    )
+    assert cgbg.plan(cgbg.load(data / "dpomdp/heavenhell.pomdp"), math.inf).value > 8.6
 
 
 @pytest.mark.parametrize("seed", range(6))

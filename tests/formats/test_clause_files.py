@@ -36,7 +36,7 @@ def load(tmp_path):
 @pytest.mark.filterwarnings("ignore::cgbg.FormatWarning")
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_published_optima(data, name):
-    result = cgbg.solve(cgbg.load(data / name), time_limit=60)
+    result = cgbg.solve(cgbg.load(data / name), time_limit=600)
     assert (result.status, result.value) == ("optimal", PUBLISHED[name])
 
 

@@ -65,4 +65,5 @@ def test_the_generators_have_their_known_optima():
 @pytest.mark.parametrize("name", ["roster", "jobs", "drones"])
 def test_the_command_generates_them(cli, tmp_path, name):
     assert cli("generate", name, "--agents", 20, "--output", tmp_path / "m.json").status == 0
-    assert cli("solve", tmp_path / "m.json", "--time-limit", 0.5, "--json").json()["bound"]
+    solved = cli("solve", tmp_path / "m.json", "--time-limit", 0.5, "--json").json()
+    assert solved["bound"] is not None

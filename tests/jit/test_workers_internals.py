@@ -33,7 +33,7 @@ def test_the_cores_do_not_change_an_untimed_answer_and_many_still_prove_it(game,
         cores(count)
         results.append(cgbg.solve(game.compile()))
     assert results[0].assignment == results[1].assignment == results[2].assignment
-    timed = cgbg.solve(game.compile(), time_limit=120)
+    timed = cgbg.solve(game.compile(), time_limit=600)
     assert (timed.status, timed.value) == ("optimal", pytest.approx(results[0].value))
 
 

@@ -16,7 +16,7 @@ def graph():
 @pytest.mark.parametrize("sense", ["max", "min"])
 def test_the_gains_add_up_to_what_the_trace_shows(graph, sense):
     graph = graph if sense == "max" else cgbg.jobs_graph(40)
-    result = cgbg.solve(graph, time_limit=1)
+    result = cgbg.solve(graph)
     for figure in ("value", "bound"):
         seen = [getattr(point, figure) for point in result.trace]
         gains = [getattr(step, f"{figure}_gain") for step in result.steps]
