@@ -29,7 +29,7 @@ NAMES = [kind.name for kind in strategies.ALL]
 
 
 # Without the opening's exact methods, so that tiny graphs reach the portfolio.
-AS_IF_LARGE = {"strategies": [name for name in NAMES if name != "elimination"]}
+AS_IF_LARGE = {"strategies": [name for name in NAMES if name not in ("elimination", "enumeration")]}
 
 
 @pytest.mark.parametrize(
@@ -52,6 +52,13 @@ def test_each_strategy_runs_alone_on_every_kind_of_graph_and_tells_the_truth(nam
         result = cgbg.solve(graph, strategies=[name], time_limit=limit)
         check_result(graph, result)
         assert {step.name for step in result.steps} <= {name, "greedy", "feasibility"}
+
+
+@pytest.mark.parametrize("make", [random_count_graph, random_sum_graph])
+def test_enumeration_that_is_too_dear_for_the_opening_gets_its_turn_later(make, monkeypatch):
+    monkeypatch.setattr("cgbg_backends.auto.opening._SHARE", 0.0)
+    for graph in filter(lambda own: own.global_batches, map(make, range(40))):
+        check_result(graph, cgbg.solve(graph, strategies=["enumeration"]), exact=True)
 
 
 @pytest.mark.parametrize("finisher", ["regions", "highs", "cpsat", "toulbar2"])

@@ -4,6 +4,7 @@ from ..context import GraphStrategy
 from .clusters import ClusterAnnealing, Forests
 from .cpsat import CpSatSearch
 from .elimination import Elimination
+from .enumeration import Enumeration
 from .highs import HighsSearch
 from .joint_moves import KempeChains, Openings, Stretches, Swaps
 from .messages import Messages
@@ -31,6 +32,7 @@ ALL: tuple[type[GraphStrategy], ...] = (
     PricedTables,
     ExactNeighbourhoods,
     Elimination,
+    Enumeration,
     HighsSearch,
     Toulbar2Search,
 )
